@@ -15,6 +15,7 @@ from botocore.config import Config
 from hookline_cli.local.errors import LocalError, require
 from hookline_cli.local.process import Process, python_process
 
+SERVER = Path(__file__).with_name("mended_ministack.py")
 HOST = "127.0.0.1"
 REGION = "us-east-1"
 CREDENTIAL = "test"
@@ -67,7 +68,7 @@ def emulator(port: int | None = None, settings: Mapping[str, str] | None = None)
             # The functions inherit this environment, so it holds the clients' settings too.
             return {**_client_environment(port, certificate), **_server_environment(port, folder), **settings}
 
-        with python_process(["-m", "ministack"], environment) as process:
+        with python_process([str(SERVER)], environment) as process:
             _wait_until_listening(process, port)
             yield Emulator(process, port, certificate)
 
