@@ -64,8 +64,7 @@ class Attempts:
 
         def record(sharing: list[Job]) -> None:
             first, attempts = sharing[0], [job.attempt for job in sharing if job.attempt]
-            seen = first.snapshot.health(first.ticket.ref)
-            if first.subscription and seen.after(attempts) != seen:
+            if first.subscription and first.health.after(attempts) != first.health:
                 with self._services.telemetry.surviving("could not record health", **first.log_fields):
                     self._services.store.endpoints.change_health(
                         first.subscription, lambda now: now.after(attempts)
@@ -102,10 +101,9 @@ class Attempts:
             raise OutOfTime
         if wait:
             clock.sleep(wait)
-        fresh = batch.queue is not self._services.queues.retries.queue
         # A crash leaves no attempt on record, so only a first message's first receive is surely no repeat.
-        may_be_repeat = (
-            bool(delivery.attempts or job.ticket.put_backs or job.message.receive_count > 1) or not fresh
+        may_be_repeat = bool(
+            delivery.attempts or job.ticket.put_backs or job.message.receive_count > 1 or not job.fresh
         )
         outcome = self._courier.attempt(
             Errand(event, subscription, job.snapshot.url_policy, terms.timeout_seconds, may_be_repeat)
@@ -116,7 +114,7 @@ class Attempts:
         telemetry.count(Metric.ATTEMPTS_SUCCEEDED if attempt.ok else Metric.ATTEMPTS_FAILED)
         telemetry.time(Metric.RECEIVER_LATENCY, attempt.duration)
         # A wait that the receiver caused, or asked for, says nothing of how late we are.
-        if fresh and job.turn is None and delivery.attempts == 0 and delivery.replay_id is None:
+        if job.fresh and job.turn is None and delivery.attempts == 0 and delivery.replay_id is None:
             telemetry.time(Metric.FIRST_ATTEMPT_LATENCY, attempt.at - stored.published_at)
         telemetry.log(
             "attempt",

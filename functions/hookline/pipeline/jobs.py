@@ -7,6 +7,7 @@ from hookline.aws.queues import Message
 from hookline.aws.snapshot import Snapshot
 from hookline.aws.tickets import ticket_in
 from hookline.model.deliveries import Attempt, Delivery, Ticket
+from hookline.model.health import Health
 from hookline.model.pacing import Turn
 from hookline.model.subscriptions import Subscription
 from hookline.pipeline.batch import Batch
@@ -19,7 +20,10 @@ class Job:
     ticket: Ticket
     snapshot: Snapshot
     subscription: Subscription | None
+    health: Health
     record: Record | None  # kept up to date as the job writes it
+    fresh: bool  # it did not come by the retries queue
+    wrote: bool = False
     turn: Turn | None = None
     attempt: Attempt | None = None
 
@@ -35,8 +39,9 @@ class Job:
         return bool(self.ticket.line and self.record and self.record.value.blocked_line == self.ticket.line)
 
     @property
-    def degraded(self) -> bool:
-        return self.snapshot.health(self.ticket.ref).degraded
+    def diverted(self) -> bool:
+        """A degraded endpoint is tried from the retries queue only, where it delays no fresh delivery."""
+        return self.fresh and self.health.degraded
 
     @property
     def log_fields(self) -> dict[str, object]:
@@ -52,11 +57,13 @@ def load_jobs(services: Services, batch: Batch, *, events: bool) -> list[Job]:
             tickets[message] = ticket_in(message)
     snapshot = Snapshot(services.store.table, tickets.values(), events=events, lines=batch.queue.fifo)
 
+    fresh = batch.queue is not services.queues.retries.queue
     jobs: dict[Message, Job] = {}
     for message, ticket in tickets.items():
         with services.telemetry.surviving("could not read a delivery", message_id=message.id):
             ref = ticket.ref
-            jobs[message] = Job(message, ticket, snapshot, snapshot.subscription(ref), snapshot.record(ref))
+            found = snapshot.subscription(ref), snapshot.health(ref), snapshot.record(ref)
+            jobs[message] = Job(message, ticket, snapshot, *found, fresh=fresh)
 
     loaded: dict[Ticket, Job] = {}
     stopped = batch.left_out_of(jobs)

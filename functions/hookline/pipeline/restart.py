@@ -30,9 +30,8 @@ def restart(
     restarted = old.restarted(subscription.epoch, old.line if live.blocked_line else line, replay_id)
     begun = begin_run(services, restarted, record)
     if old.blocked_line and not live.blocked_line:
-        services.queues.retries.send(
-            old.ticket()
-        )  # a cancelled head may have no message left to end its line
+        # A cancelled head may have no message left to end its line.
+        services.queues.retries.send(old.ticket())
     return begun
 
 

@@ -32,18 +32,14 @@ class Sender:
                 lambda each: self._sequence(batch, *each, alone=len(sequences) == 1), sequences.items()
             )
         else:
-            self._attempts.take_turns([job for job in jobs if not self._diverted(batch, job)])
+            self._attempts.take_turns([job for job in jobs if not job.diverted])
             workers.each(lambda job: self._single(batch, job), jobs)
         self._attempts.record_health(jobs)
-
-    def _diverted(self, batch: Batch, job: Job) -> bool:
-        """A degraded endpoint is tried from the retries queue only, where it delays no fresh delivery."""
-        return batch.queue is not self._services.queues.retries.queue and job.degraded
 
     def _single(self, batch: Batch, job: Job) -> None:
         with self._services.telemetry.surviving("could not send a delivery", **job.log_fields):
             try:
-                advanced = None if self._diverted(batch, job) else self._attempts.advance(batch, job)
+                advanced = None if job.diverted else self._attempts.advance(batch, job)
                 held = self._save(job, advanced, may_hold=True)
                 leave_line(self._services, job)
                 self._pass_on(batch, job, held=held)
@@ -59,7 +55,7 @@ class Sender:
         services, first, rest = self._services, jobs[0], list(jobs)
         with services.telemetry.surviving("could not send a sequence", **first.log_fields):
             behind = services.clock.now() - first.message.sent_at > BEHIND_FROM
-            flowing = not (behind or first.degraded or first.snapshot.line_is_busy(line))
+            flowing = not (behind or first.diverted or first.snapshot.line_is_busy(line))
             try:
                 while rest and flowing:
                     job = rest[0]
@@ -86,7 +82,7 @@ class Sender:
         job.record = self._services.store.deliveries.save(
             advanced, job.record, advanced.due if hold else None
         )
-        job.ticket = replace(job.ticket, spare=False)
+        job.wrote = True
         return hold
 
     def _pass_on(self, batch: Batch, job: Job, *, held: bool) -> None:

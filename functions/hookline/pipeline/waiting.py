@@ -3,7 +3,6 @@
 from msgspec.structs import replace
 
 from hookline.aws.queues import Message
-from hookline.aws.tickets import ticket_in
 from hookline.model.deliveries import Delivery, Ticket
 from hookline.model.times import DAY, MINUTE, SECOND, Millis
 from hookline.pipeline.batch import Batch
@@ -30,37 +29,41 @@ class Waiting:
         self._crowding: tuple[Millis, bool] | None = None
 
     def should_hold(self, job: Job, delivery: Delivery) -> bool:
-        """Whether the due index should take this wait."""
-        return delivery.due - self._services.clock.now() > HOLD_OVER and self._must_not_sleep(job, delivery)
+        """Whether the due index should take this wait, in the write that saves the delivery anyway."""
+        return delivery.due - self._services.clock.now() > HOLD_OVER and not self._may_sleep(job, delivery)
 
     def arrange(self, batch: Batch, job: Job, delivery: Delivery) -> None:
         """Sees to it that the saved `delivery` wakes when due, and settles the job's message."""
-        ticket = replace(delivery.ticket(), spare=job.ticket.spare)
+        # A spare that has written the record is the only message that can be counted on.
+        ticket = replace(delivery.ticket(), spare=job.ticket.spare and not job.wrote)
         wait = delivery.due - self._services.clock.now() + (_SPARE_LAG if ticket.spare else 0)
-        if self._can_reuse(batch, job.message, ticket):
-            if not self._must_not_sleep(job, delivery):
-                try:
-                    batch.sleep(job.message, wait)
-                    return
-                except Exception as error:
-                    self._services.telemetry.log("SQS refused a wait", level="WARNING", error=str(error))
-            if wait > HOLD_OVER:
-                job.record = self._services.store.deliveries.save(delivery, job.record, delivery.due)
-                batch.done(job.message)
-                return
-        self._retries.send(ticket, wait)
+        reusable = self._can_reuse(job, ticket)
+        if reusable and self._may_sleep(job, delivery) and self._put_to_sleep(batch, job.message, wait):
+            return
+        if reusable and wait > HOLD_OVER:  # it woke early, or SQS refused it
+            job.record = self._services.store.deliveries.save(delivery, job.record, delivery.due)
+        else:
+            self._retries.send(ticket, wait)
         batch.done(job.message)
 
-    def _must_not_sleep(self, job: Job, delivery: Delivery) -> bool:
+    def _may_sleep(self, job: Job, delivery: Delivery) -> bool:
         """A sleeping message counts against the in-flight quota; a delayed or held one does not."""
-        return job.degraded or delivery.booked or self._crowded()
+        return not (job.health.degraded or delivery.booked or self._crowded())
 
-    def _can_reuse(self, batch: Batch, message: Message, ticket: Ticket) -> bool:
+    def _put_to_sleep(self, batch: Batch, message: Message, wait: Millis) -> bool:
+        try:
+            batch.sleep(message, wait)
+        except Exception as error:
+            self._services.telemetry.log("SQS refused a wait", level="WARNING", error=str(error))
+            return False
+        return True
+
+    def _can_reuse(self, job: Job, ticket: Ticket) -> bool:
         return (
-            batch.queue is self._retries.queue
-            and replace(ticket_in(message), put_backs=0) == ticket
-            and message.receive_count < _RENEW_AT_RECEIVES
-            and self._services.clock.now() - message.sent_at < _RENEW_AT_AGE
+            not job.fresh
+            and replace(job.ticket, put_backs=0) == ticket
+            and job.message.receive_count < _RENEW_AT_RECEIVES
+            and self._services.clock.now() - job.message.sent_at < _RENEW_AT_AGE
         )
 
     def _crowded(self) -> bool:
