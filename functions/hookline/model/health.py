@@ -23,6 +23,7 @@ class Health(Struct, frozen=True, kw_only=True, omit_defaults=True):
     last_triggered_at: Millis | None = None
     last_success_at: Millis | None = None
     last_failure_at: Millis | None = None
+    last_good_at: Millis = 0  # the end of the latest quick success, from which `bad_attempts` counts
 
     @property
     def degraded(self) -> bool:
@@ -43,10 +44,9 @@ class Health(Struct, frozen=True, kw_only=True, omit_defaults=True):
         new = self
         for attempt in sorted(attempts, key=lambda attempt: attempt.ended_at):
             new = new._after_one(attempt)
-        moved = new._standing() != self._standing()
-        return (
-            new if moved or (new.last_triggered_at or 0) >= (self.last_triggered_at or 0) + MINUTE else self
-        )
+        times = (new.last_triggered_at, self.last_triggered_at), (new.last_failure_at, self.last_failure_at)
+        stale = any((latest or 0) >= (stored or 0) + MINUTE for latest, stored in times)
+        return new if stale or new._standing() != self._standing() else self
 
     def after_failed_runs(self, runs: Iterable[str]) -> "Health":
         new = [run for run in dict.fromkeys(runs) if run not in self.counted]
@@ -63,13 +63,17 @@ class Health(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return self.bad_attempts, self.consecutive_failures, self.last_succeeded
 
     def _after_one(self, attempt: Attempt) -> "Health":
-        good = attempt.ok and attempt.duration < SLOW
-        new = replace(
-            self,
-            bad_attempts=0 if good else min(self.bad_attempts + 1, DEGRADED_AFTER),
-            last_triggered_at=max(attempt.at, self.last_triggered_at or 0),
-        )
+        ended = attempt.ended_at
+        new = replace(self, last_triggered_at=max(attempt.at, self.last_triggered_at or 0))
         if attempt.ok:
-            success = max(attempt.ended_at, self.last_success_at or 0)
-            return replace(new, consecutive_failures=0, last_success_at=success)
-        return replace(new, last_failure_at=max(attempt.ended_at, self.last_failure_at or 0))
+            new = replace(new, last_success_at=max(ended, self.last_success_at or 0))
+        else:
+            new = replace(new, last_failure_at=max(ended, self.last_failure_at or 0))
+        # Senders report out of order. Old news changes nothing, so a busy flaky endpoint is not fought over.
+        if ended < self.last_good_at:
+            return new
+        if attempt.ok:
+            new = replace(new, consecutive_failures=0)
+        if attempt.ok and attempt.duration < SLOW:
+            return replace(new, bad_attempts=0, last_good_at=ended)
+        return replace(new, bad_attempts=min(self.bad_attempts + 1, DEGRADED_AFTER))
