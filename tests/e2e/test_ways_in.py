@@ -54,7 +54,11 @@ def test_the_same_bytes_arrive(stack, tenant, endpoint, way):
         ("utf-8-sig", "application/json", "é\ufffd"),
         ("utf-8", "application/x-www-form-urlencoded", "é"),
         ("utf-16", None, "é"),
-        ("utf-16", "application/json; charset=utf-16", "plain"),
+        ("utf-8", "application/json; charset=UTF-8", "é🙄"),
+        ("utf-16", "application/json", "plain"),
+        ("utf-16", "application/json; charset=utf-16", "é🙄"),
+        ("latin-1", 'text/plain; charset="ISO-8859-1"', "é"),
+        ("cp1252", "application/json;charset=windows-1252", "é€"),
         ("utf-32", "application/json", "plain"),
         ("cp1252", "application/octet-stream; charset=windows-1252", "é€"),
     ],
@@ -68,9 +72,7 @@ def test_encodings_over_http(admin, tenant, endpoint, encoding, content_type, te
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
 def test_text_that_the_gateway_has_damaged_is_refused_with_the_remedy(admin, tenant, encoding):
     body = tenant.event(data='"é"'.encode()).decode().encode(encoding)
-    answer = admin.request(
-        "POST", "/v1/events", body, {"Content-Type": f"application/json; charset={encoding}"}
-    )
+    answer = admin.request("POST", "/v1/events", body, {"Content-Type": "application/json"})
     assert (answer.status, "octet-stream" in answer.json["message"]) == (400, True)
 
 

@@ -1,4 +1,4 @@
-"""Two faults of the emulator that would cost deliveries in local mode, and that AWS does not have."""
+"""Faults of the emulator that would cost deliveries in local mode, and that AWS does not have."""
 
 import io
 import json

@@ -1,5 +1,6 @@
-"""Runs ministack with two faults mended that AWS lacks. This reaches inside it, so its version is pinned."""
+"""Runs ministack, mended where it loses what AWS would not. This reaches inside, so its version is pinned."""
 
+import re
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -7,7 +8,7 @@ from typing import Any
 
 from ministack.app import main
 from ministack.core.lambda_runtime import Worker
-from ministack.services import sqs
+from ministack.services import apigateway, sqs
 
 
 def lock_deletes() -> None:
@@ -39,7 +40,18 @@ def let_workers_die_alone() -> None:
     Worker.invoke = invoke_alone
 
 
+def keep_bytes_of_other_charsets() -> None:
+    """API Gateway base64-encodes text that declares a charset other than UTF-8. ministack garbles it."""
+    is_text = apigateway._v2_request_body_is_text
+
+    def is_utf8_text(content_type: str | None) -> bool:
+        return is_text(content_type) and not re.search(r"(?i)charset=(?!\W?utf-8)", content_type or "")
+
+    apigateway._v2_request_body_is_text = is_utf8_text
+
+
 if __name__ == "__main__":
     lock_deletes()
     let_workers_die_alone()
+    keep_bytes_of_other_charsets()
     main()
