@@ -9,18 +9,22 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from threading import Event, Thread
 from typing import Any
 
-import requests
-
 from bench import payloads
 from bench.deployed import Deployed, deployed, wait_until
-from hookline.runtime import chunks
+from hookline.runtime import chunks, grouped
 
 WAITS = [1, 2]
+# Each of these must count 0.
+LOST = "lost"
+MISRECORDED = "misrecorded"  # it arrived, and the history does not show exactly one success
+OVERCHARGED = "overcharged"  # it spent an attempt that the receiver never saw
+DISORDERED = "sequences out of order"
 
 
 @dataclass(frozen=True)
@@ -87,9 +91,8 @@ def soak(stack: Deployed, count: int) -> dict[str, int]:
     killer = Killer(stack.stack.pid, random.Random(2))
     killer.start()
     for number, chunk in enumerate(chunks(events, 100), 1):
-        wait_until(
-            lambda: stack.waiting() < 1500, 600, "room on the queues"
-        )  # the emulator slows on long ones
+        # The emulator slows on long queues.
+        wait_until(lambda: stack.waiting() < 1500, 600, "room on the queues")
         for tenant_id in ("shop", "strict"):
             stack.publish(
                 [text for kind, text in chunk if kind[0] == tenant_id], ordered=tenant_id == "strict"
@@ -98,6 +101,7 @@ def soak(stack: Deployed, count: int) -> dict[str, int]:
             print(f"published {number * 100:,}; killed {killer.kills}", flush=True)
     killer.enough.set()
     killer.join()
+    # Counted twice, since a message can move from a queue not yet counted to one that has been.
     wait_until(lambda: not (stack.waiting() or stack.waiting()), 1800, "the end of the backlog")
 
     tally = Counter(accepted=count, killed=killer.kills)
@@ -112,43 +116,40 @@ def soak(stack: Deployed, count: int) -> dict[str, int]:
 
 
 def _judge(stack: Deployed, endpoint: Endpoint, path: str, expected: list[str]) -> dict[str, int]:
-    """By the receiver's own log. A failure needs every attempt there, and FAILED in the history."""
+    """By the receiver's own log, which the history must bear out. A failure needs every attempt in both."""
     arrivals = stack.receivers.arrivals(endpoint.path)
+    arrived = Counter(arrival.event_id for arrival in arrivals)
     accepted = Counter(arrival.event_id for arrival in arrivals if arrival.status == 200)
-    refused = Counter(arrival.event_id for arrival in arrivals if arrival.status != 200)
-    failed = {each for each in _failed(stack, path) if refused[each] > len(WAITS)} - accepted.keys()
-    lost = set(expected) - accepted.keys() - failed
-    for event_id in sorted(lost)[:10]:
-        print(
-            f"lost by {endpoint.path}, which refused it {refused[event_id]} times:",
-            _history(stack, endpoint, path, event_id),
-        )
-    in_order = endpoint.tenant_id != "strict" or list(accepted) == expected
+    history = grouped(_deliveries(stack, path), lambda delivery: delivery["event_id"])
+    statuses = {event_id: [each["status"] for each in history.get(event_id, [])] for event_id in expected}
+    failed = {each for each in expected if statuses[each] == ["FAILED"] and arrived[each] > len(WAITS)}
+    failed -= accepted.keys()
+    faults = {
+        LOST: set(expected) - accepted.keys() - failed,
+        MISRECORDED: {each for each in accepted if statuses.get(each) != ["SUCCESS"]},
+        OVERCHARGED: {each for each, found in history.items() if found[0]["attempts"] > arrived[each]},
+    }
+    for fault, event_ids in faults.items():
+        for event_id in sorted(event_ids)[:3]:
+            whole = [
+                stack.api("GET", f"{path}/deliveries/{each['delivery_id']}")
+                for each in history.get(event_id, [])
+            ]
+            print(f"{fault}: {event_id} reached {endpoint.path} {arrived[event_id]} times; history: {whole}")
     return {
         "delivered": len(accepted),
         "failed": len(failed),
         "duplicated": accepted.total() - len(accepted),
-        "lost": len(lost),
-        "sequences out of order": not in_order,
+        **{fault: len(event_ids) for fault, event_ids in faults.items()},
+        DISORDERED: endpoint.tenant_id == "strict" and list(accepted) != expected,
     }
 
 
-def _history(stack: Deployed, endpoint: Endpoint, path: str, event_id: str) -> object:
-    try:
-        event = stack.api("GET", f"/v1/admin/events/{event_id}", tenant_id=endpoint.tenant_id)
-    except requests.HTTPError:
-        return f"{event_id} was never stored"
-    ours = (each for each in event["deliveries"] if path.endswith(each["subscription_id"]))
-    return [stack.api("GET", f"{path}/deliveries/{each['delivery_id']}") for each in ours]
-
-
-def _failed(stack: Deployed, path: str) -> set[str]:
+def _deliveries(stack: Deployed, path: str) -> Iterator[Any]:
     page: Any = {"has_more": True, "next_cursor": ""}
-    failed: set[str] = set()
     while page["has_more"]:
-        page = stack.api("GET", f"{path}/deliveries", status="FAILED", limit=100, cursor=page["next_cursor"])
-        failed.update(delivery["event_id"] for delivery in page["deliveries"])
-    return failed
+        page = stack.api("GET", f"{path}/deliveries", limit=100, cursor=page["next_cursor"])
+        yield from page["deliveries"]
 
 
 def main() -> None:
@@ -160,7 +161,7 @@ def main() -> None:
     for name, figure in tally.items():
         print(f"{name:>24} {figure:,}")
     print(f"{'seconds':>24} {time.monotonic() - started:,.0f}")
-    sys.exit(bool(tally["lost"] or tally["sequences out of order"]))
+    sys.exit(any(tally[fault] for fault in (LOST, MISRECORDED, OVERCHARGED, DISORDERED)))
 
 
 if __name__ == "__main__":
