@@ -6,6 +6,7 @@ import pytest
 
 from hookline.model.times import DAY, HOUR, MINUTE, SECOND
 from hookline.pipeline import waiting
+from tests.world.dynamodb import refusal
 from tests.world.network import HANGS, SLOW
 
 
@@ -203,3 +204,23 @@ def test_after_a_pause_new_events_do_not_wait_behind_a_cancelled_head(world, ten
         for item in world.cloud.dynamodb.items()
         if item["pk"]["S"].startswith("LINE") and "exp" not in item
     ]
+
+
+def test_a_head_that_joined_its_line_unwoken_is_woken_after_being_put_back(world, tenant):
+    tenant.configure(ordering="strict")
+    endpoint = world.network.endpoint(500, 200)
+    tenant.subscribe(endpoint.url, retry_schedule=[5])
+
+    def refuse_retries_until_the_redrive(name, call):
+        if world.messages("ordered_dead_letters"):
+            world.on_call = lambda name, call: call()
+        elif name == "sqs.send_message" and call.keywords["QueueUrl"] == world.cloud.urls["retries"]:
+            raise refusal("Throttling")
+        return call()
+
+    world.on_call = refuse_retries_until_the_redrive
+    tenant.publish(data=0)
+    world.run()
+    tenant.publish(data=1)
+    world.run()
+    assert (endpoint.data, len(world.logged("put back"))) == ([0, 0, 1], 1)

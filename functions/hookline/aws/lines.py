@@ -44,7 +44,7 @@ class Lines:
             return self._write(line, state, row)
 
         state = self._table.until_settled(write)
-        if state.holder in tickets:
+        if state.holder and state.holder.ref in {ticket.ref for ticket in tickets}:
             self._wake(line, state)
 
     def leave(self, line: str, ticket: Ticket) -> None:
