@@ -4,8 +4,10 @@ from itertools import pairwise
 
 import pytest
 
+from hookline.aws.keys import SHARDS
 from hookline.model.times import DAY, HOUR, MINUTE, SECOND
 from hookline.pipeline import waiting
+from hookline.pipeline.sweep import sweep
 from tests.world.dynamodb import refusal
 from tests.world.network import HANGS, SLOW
 
@@ -28,6 +30,24 @@ def test_a_dead_endpoints_backlog_waits_in_the_due_index_and_keeps_its_schedule(
     waits = [later - earlier for earlier, later in pairwise(times)]
     assert waits == pytest.approx([3600.6 * SECOND, 7200.6 * SECOND], abs=0.6 * SECOND)
     assert len(subscription.deliveries(status="FAILED")) == 500
+
+
+def test_a_backlog_that_the_sweeper_cannot_clear_spares_other_held_deliveries(world, tenant):
+    tenant.subscribe(world.network.endpoint(500).url, retry_schedule=[600], disable_after_failures=0)
+    publish_many(tenant, 1500)
+    other, endpoint = world.tenant("other"), world.network.endpoint()
+    world.run(20 * SECOND)
+    other.subscribe(endpoint.url, rate_limit_per_second=1 / 600)
+    publish_many(other, 2)
+    world.run(SECOND)
+
+    held = world.cloud.dynamodb.due.values()
+    assert len({item["dpk"]["S"] for item in held if "#acme#" in item["pk"]["S"]}) >= SHARDS
+    world.clock.sleep(10 * MINUTE)
+    one_round = iter([MINUTE, 0])
+    sweep(world.services, lambda: next(one_round))
+    assert len(held) > 1000
+    assert not [item for item in held if "#other#" in item["pk"]["S"]]
 
 
 @pytest.mark.parametrize("reply", [HANGS, SLOW], ids=["hanging", "slow but succeeding"])

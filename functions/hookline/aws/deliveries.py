@@ -20,10 +20,17 @@ class Deliveries:
         self._table = table
         self._workers = workers
 
-    def save(self, delivery: Delivery, read: Record | None, hold_until: Millis | None = None) -> Record:
+    def save(
+        self,
+        delivery: Delivery,
+        read: Record | None,
+        hold_until: Millis | None = None,
+        *,
+        degraded: bool = False,
+    ) -> Record:
         """Raises `Conflict` unless the record is still as `read`. Whoever writes must see to its waking."""
         key = keys.delivery(delivery.ref)
-        due = None if hold_until is None else Due(keys.due(keys.shard_of(key.pk + key.sk)), hold_until)
+        due = None if hold_until is None else Due(keys.due(delivery.ref, degraded=degraded), hold_until)
         # An unfinished delivery never expires: it must end where someone can see it.
         write = Write(key, delivery, as_read(read), delivery.expires_at if delivery.finished else None, due)
         self._table.put(write)
@@ -44,8 +51,8 @@ class Deliveries:
         for row in read_shards(self._table, self._workers, shards, span, wanted):
             yield row.key.sk, row.value(Delivery)
 
-    def held(self, shard: int, until: Millis, page_size: int) -> Iterator[list[Record]]:
-        for page in chunks(self._table.due(keys.due(shard), until, page_size), page_size):
+    def held(self, partition: str, until: Millis, page_size: int) -> Iterator[list[Record]]:
+        for page in chunks(self._table.due(partition, until, page_size), page_size):
             rows = self._table.get_many(page)
             records = (rows.versioned(key, Delivery) for key in page)
             yield [record for record in records if record and record.held and record.value.due <= until]

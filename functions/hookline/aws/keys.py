@@ -12,6 +12,8 @@ SHARDS = 8
 URL_POLICY = Key("CONFIG", "url-policy")
 CATALOGUE_STAMP = Key("CONFIG", "catalogue")
 CATALOGUE = "CATALOGUE"
+# The second half is for degraded subscriptions, so that nobody else waits behind their backlogs.
+DUE_PARTITIONS = [f"DUE#{shard}" for shard in range(2 * SHARDS)]
 
 # Pointers in order of creation, for the admin's lists. Only management calls write them.
 ALL_TENANTS = "ALL#tenants"
@@ -77,8 +79,8 @@ def delivery(ref: DeliveryRef) -> Key:
     return delivery_at(ref.owner, ref.subscription_id, ref.position)
 
 
-def due(shard: int) -> str:
-    return f"DUE#{shard}"
+def due(ref: DeliveryRef, *, degraded: bool) -> str:
+    return DUE_PARTITIONS[shard_of(ref.position) + SHARDS * degraded]
 
 
 def line(line_id: str) -> Key:

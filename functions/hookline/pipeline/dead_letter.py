@@ -13,7 +13,7 @@ from hookline.model.operational import delivery_failed_event, subscription_event
 from hookline.model.subscriptions import DisabledReason, Subscription
 from hookline.model.times import MINUTE
 from hookline.pipeline.batch import Batch
-from hookline.pipeline.jobs import Job, leave_line, load_jobs
+from hookline.pipeline.jobs import Job, leave_line, load_jobs, save
 from hookline.pipeline.services import Services
 from hookline.runtime import grouped
 from hookline.wire.terms import Terms
@@ -50,7 +50,7 @@ class DeadLetter:
         services, delivery, ticket = self._services, job.delivery, job.ticket
         if delivery and delivery.cancelled_by(job.subscription):
             cancelled = delivery.failed("subscription_inactive", services.clock.now())
-            job.record = services.store.deliveries.save(cancelled, job.record)
+            save(services, job, cancelled)
         elif delivery and (delivery.failure_reason or ticket.put_backs >= MAX_PUT_BACKS):
             self._fail(job, delivery.failed(delivery.failure_reason or "internal", services.clock.now()))
         elif delivery:
@@ -64,7 +64,7 @@ class DeadLetter:
         services = self._services
         if event := delivery_failed_event(failed, services.clock.now()):
             services.queues.intake.tell(event)
-        job.record = services.store.deliveries.save(failed, job.record)
+        save(services, job, failed)
         ours = failed.failure_reason == "internal"
         services.telemetry.count(Metric.DELIVERIES_ABANDONED if ours else Metric.DELIVERIES_FAILED)
         level = "ERROR" if ours else "INFO"

@@ -76,6 +76,14 @@ def load_jobs(services: Services, batch: Batch, *, events: bool) -> list[Job]:
     return list(loaded.values())
 
 
+def save(services: Services, job: Job, delivery: Delivery, *, hold: bool = False) -> None:
+    """With `hold`, the due index sees to the delivery's waking."""
+    job.record = services.store.deliveries.save(
+        delivery, job.record, delivery.due if hold else None, degraded=job.health.degraded
+    )
+    job.wrote = True
+
+
 def leave_line(services: Services, job: Job) -> None:
     """Lets the next delivery go, if this one no longer holds it up."""
     if job.ticket.line and not job.holds_up_line:

@@ -9,7 +9,7 @@ from hookline.model.times import MINUTE
 from hookline.pipeline.attempts import Attempts, OutOfTime
 from hookline.pipeline.batch import Batch
 from hookline.pipeline.courier import Courier
-from hookline.pipeline.jobs import Job, leave_line, load_jobs
+from hookline.pipeline.jobs import Job, leave_line, load_jobs, save
 from hookline.pipeline.services import Services
 from hookline.pipeline.waiting import Waiting
 from hookline.runtime import grouped
@@ -79,10 +79,7 @@ class Sender:
         if advanced is None:
             return False
         hold = may_hold and self._waiting.should_hold(job, advanced)
-        job.record = self._services.store.deliveries.save(
-            advanced, job.record, advanced.due if hold else None
-        )
-        job.wrote = True
+        save(self._services, job, advanced, hold=hold)
         return hold
 
     def _pass_on(self, batch: Batch, job: Job, *, held: bool) -> None:

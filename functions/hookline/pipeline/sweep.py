@@ -3,19 +3,19 @@
 from collections.abc import Callable, Iterator
 
 from hookline.aws.deliveries import Record
-from hookline.aws.keys import SHARDS
+from hookline.aws.keys import DUE_PARTITIONS
 from hookline.model.metrics import Metric
 from hookline.model.times import SECOND, Millis
 from hookline.pipeline.services import Services
 from hookline.pipeline.waiting import SWEEP_AHEAD
 
-_PAGE = 100
+_PAGE = 50
 _TIME_FOR_A_ROUND = 12 * SECOND
 
 
 def sweep(services: Services, time_left: Callable[[], Millis]) -> None:
     now = services.clock.now()
-    shards = [services.store.deliveries.held(shard, now + SWEEP_AHEAD, _PAGE) for shard in range(SHARDS)]
+    shards = [services.store.deliveries.held(each, now + SWEEP_AHEAD, _PAGE) for each in DUE_PARTITIONS]
     oldest = now
     while shards and time_left() > _TIME_FOR_A_ROUND:
         pages = services.workers.each(lambda shard: _next_page(services, shard), shards)

@@ -6,7 +6,7 @@ from hookline.aws.queues import Message
 from hookline.model.deliveries import Delivery, Ticket
 from hookline.model.times import DAY, MINUTE, SECOND, Millis
 from hookline.pipeline.batch import Batch
-from hookline.pipeline.jobs import Job
+from hookline.pipeline.jobs import Job, save
 from hookline.pipeline.services import Services
 
 # The sweeper runs each minute and looks this far ahead, so a held delivery keeps its time to the second.
@@ -41,7 +41,7 @@ class Waiting:
         if reusable and self._may_sleep(job, delivery) and self._put_to_sleep(batch, job.message, wait):
             return
         if reusable and wait > HOLD_OVER:  # it woke early, or SQS refused it
-            job.record = self._services.store.deliveries.save(delivery, job.record, delivery.due)
+            save(self._services, job, delivery, hold=True)
         else:
             self._retries.send(ticket, wait)
         batch.done(job.message)
