@@ -38,6 +38,14 @@ def test_a_limit_is_named(admin, path, body, status, limit):
     assert limit in answer.json["message"]
 
 
+def test_a_batch_at_both_its_limits_is_accepted(world, tenant, endpoint):
+    tenant.subscribe(endpoint.url)
+    body = b'{"events":[' + b",".join([tenant.event(data="x" * 41_000)] * 100) + b"]}"
+    assert world.admin.request("POST", "/v1/events/batch", body.ljust(2**22)).status == 202
+    world.run()
+    assert len(endpoint.requests) == 100
+
+
 def test_an_event_that_could_not_be_queued_is_not_accepted(world, admin, tenant):
     def without_sqs(name, call):
         if name.startswith("sqs"):

@@ -96,6 +96,9 @@ def test_the_limits_themselves_are_allowed(tenant):
         URL + "x" * 2033, headers=headers, retry_schedule=[86_400] * 7, timeout_seconds=30
     )
     assert subscription.read()["headers"] == dict.fromkeys(headers, MASK)
+    assert (
+        subscription.patch(headers={"H": "v" * 8191}, retry_schedule=[1] * 20)["retry_schedule"] == [1] * 20
+    )
 
 
 def test_a_change_touches_only_what_it_names_and_null_restores_the_default(tenant):

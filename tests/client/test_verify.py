@@ -20,7 +20,7 @@ from hookline import VerificationError, verify
 from hookline.client.profiles import ProfileLike, resolve_profile
 from hookline.model.events import Event
 from hookline.wire.signing import Secret
-from hookline.wire.webhook import webhook_request
+from hookline.wire.webhook import Webhook
 from tests.client.documents import ROOT
 
 NOW = 1_777_458_180
@@ -34,7 +34,7 @@ EVENT = Event(
 
 
 def signed(profile: ProfileLike = "standard", keys: Sequence[Secret] = (SECRET,)) -> tuple[bytes, Any]:
-    request = webhook_request("https://a.test", EVENT, "evt-1", resolve_profile(profile), keys, NOW * 1000)
+    request = Webhook("https://a.test", EVENT, "evt-1", resolve_profile(profile)).signed(keys, NOW * 1000)
     return request.body, dict(request.headers)
 
 

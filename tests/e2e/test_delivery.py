@@ -4,9 +4,11 @@ import json
 import os
 import threading
 from base64 import b64encode
+from datetime import datetime
 
 import pytest
 
+from hookline import Publisher
 from tests.support.api import TenantApi
 from tests.support.receiver import Reply
 from tests.support.verifiers import VERIFIERS
@@ -68,16 +70,43 @@ def test_a_hanging_endpoint_does_not_delay_a_healthy_one(tenant, receiver):
     assert (len(hanging.requests), len(healthy.requests)) == (1, 1)
 
 
+@pytest.mark.parametrize("way", ["http", "sns", "sqs"])
 @pytest.mark.parametrize("ordering", ["dispatch", "strict"])
-def test_order_holds_past_a_failure(tenant, receiver, ordering):
+def test_order_holds_past_a_failure(stack, tenant, receiver, ordering, way):
     endpoint = receiver.endpoint(200, 500, 200)
     tenant.configure(ordering=ordering)
     tenant.subscribe(endpoint.url, retry_schedule=[3])
-    tenant.publish_batch([tenant.event(data={"n": n}) for n in range(6)])
+    sns, sqs = stack.client("sns"), stack.client("sqs")
+    events = [tenant.event(data={"n": n}) for n in range(6)]
+    {
+        "http": lambda: tenant.publish_batch(events),
+        "sns": lambda: Publisher.sns(stack.ordered_topic_arn, client=sns).publish_many(events),
+        "sqs": lambda: Publisher.sqs(stack.ordered_ingest_queue_url, client=sqs).publish_many(events),
+    }[way]()
 
     arrived = [request.json["data"]["n"] for request in endpoint.wait(7)]
     assert list(dict.fromkeys(arrived)) == [0, 1, 2, 3, 4, 5]
     assert (arrived[2] == 1) == (ordering == "strict")
+
+
+def test_a_rate_limit_holds_across_concurrent_senders(tenant, receiver):
+    endpoint = receiver.endpoint()
+    subscription = tenant.subscribe(endpoint.url, rate_limit_per_second=10)
+    tenant.publish_many(60)
+
+    deliveries = subscription.wait("SUCCESS", 60)
+    times = [datetime.fromisoformat(each["attempted_at"]) for each in deliveries]
+    published = min(datetime.fromisoformat(each["created_at"]) for each in deliveries)
+    # A floor, which a slow machine can only clear by more.
+    assert all((at - published).total_seconds() >= n / 10 - 0.01 for n, at in enumerate(sorted(times)))
+    assert ({each["attempts"] for each in deliveries}, len(endpoint.requests)) == ({1}, 60)
+
+
+def test_a_url_pasted_with_spaces_and_no_path_is_delivered_to(tenant, receiver):
+    endpoint = receiver.endpoint(path="/")
+    tenant.subscribe(f"  {endpoint.url.removesuffix('/')} \n")
+    tenant.publish(data="pasted")
+    assert endpoint.wait()[0].json["data"] == "pasted"
 
 
 def test_an_event_of_1_mib_arrives_and_reads_back(tenant, receiver):

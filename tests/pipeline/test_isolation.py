@@ -1,26 +1,26 @@
 """One endpoint's bad day is its own."""
 
+import threading
 from itertools import pairwise
 
 import pytest
 
 from hookline.aws.keys import SHARDS
+from hookline.model.http import Response
 from hookline.model.times import DAY, HOUR, MINUTE, SECOND
 from hookline.pipeline import waiting
 from hookline.pipeline.sweep import sweep
+from hookline.runtime import Threads
+from tests.world.cloud import VISIBILITY
 from tests.world.dynamodb import refusal
 from tests.world.network import HANGS, SLOW
-
-
-def publish_many(tenant, count, **fields):
-    for start in range(0, count, 100):
-        tenant.publish_batch([tenant.event(data=n, **fields) for n in range(start, min(count, start + 100))])
+from tests.world.world import World
 
 
 def test_a_dead_endpoints_backlog_waits_in_the_due_index_and_keeps_its_schedule(world, tenant):
     dead = world.network.endpoint(500)
     subscription = tenant.subscribe(dead.url, retry_schedule=[3600, 7200], disable_after_failures=0)
-    publish_many(tenant, 500)
+    tenant.publish_many(500)
     world.run(30 * MINUTE)
 
     assert subscription.read()["health"] == "DEGRADED"
@@ -34,11 +34,11 @@ def test_a_dead_endpoints_backlog_waits_in_the_due_index_and_keeps_its_schedule(
 
 def test_a_backlog_that_the_sweeper_cannot_clear_spares_other_held_deliveries(world, tenant):
     tenant.subscribe(world.network.endpoint(500).url, retry_schedule=[600], disable_after_failures=0)
-    publish_many(tenant, 1500)
+    tenant.publish_many(1500)
     other, endpoint = world.tenant("other"), world.network.endpoint()
     world.run(20 * SECOND)
     other.subscribe(endpoint.url, rate_limit_per_second=1 / 600)
-    publish_many(other, 2)
+    other.publish_many(2)
     world.run(SECOND)
 
     held = world.cloud.dynamodb.due.values()
@@ -54,7 +54,7 @@ def test_a_backlog_that_the_sweeper_cannot_clear_spares_other_held_deliveries(wo
 def test_a_degraded_endpoint_leaves_the_fresh_queue_and_returns_when_it_recovers(world, tenant, reply):
     endpoint = world.network.endpoint(reply)
     subscription = tenant.subscribe(endpoint.url, timeout_seconds=3, retry_schedule=[86_400])
-    publish_many(tenant, 60)
+    tenant.publish_many(60)
     for _ in range(8):
         world.invoke("ingest")
     while world.messages("deliveries"):
@@ -70,6 +70,45 @@ def test_a_degraded_endpoint_leaves_the_fresh_queue_and_returns_when_it_recovers
     tenant.publish()
     world.invoke("ingest")
     assert len(world.messages("deliveries")) == 1
+
+
+def test_large_events_that_hang_hold_up_no_other_in_their_batch():
+    world, arrived = World(workers=Threads()), threading.Event()
+    world.batch_size = 100
+    hanging = world.network.endpoint(lambda call: 200 if arrived.wait(60) else 500)
+    healthy = world.network.endpoint(lambda call: arrived.set() or 200)
+    for tenant, endpoint, count in ((world.tenant("a"), hanging, 30), (world.tenant("b"), healthy, 1)):
+        tenant.subscribe(endpoint.url)
+        tenant.publish_batch([tenant.event(data="x" * 70_000)] * count)
+        world.invoke("ingest")
+    world.invoke("deliveries")
+    assert [request.ok for request in hanging.requests] == [True] * 30
+
+
+def test_a_sequence_that_outlasts_the_function_is_handed_back_unbroken(world, tenant):
+    tenant.configure(ordering="strict")
+    endpoint = world.network.endpoint(Response(1900, 200))
+    tenant.subscribe(endpoint.url, timeout_seconds=30)
+    tenant.publish_many(10)
+    world.invoke("ordered_ingest")
+    world.invoke("ordered_deliveries", time_allowed=45 * SECOND)
+
+    assert (endpoint.data, len(world.messages("ordered_deliveries"))) == ([0, 1, 2], 7)
+    world.invoke("ordered_deliveries")
+    assert (endpoint.data, world.metric("InternalErrors")) == (list(range(10)), 0)
+
+
+def test_a_batch_that_takes_long_ends_before_its_messages_can_reappear(world, tenant):
+    endpoint = world.network.endpoint(Response(25 * SECOND, 200))
+    tenant.subscribe(endpoint.url, timeout_seconds=30)
+    tenant.publish_many(10)
+    world.invoke("ingest")
+    started = world.clock.now()
+    world.invoke("deliveries")
+
+    assert world.clock.now() - started < MINUTE < VISIBILITY
+    world.run()
+    assert sorted(endpoint.data) == list(range(10))
 
 
 def test_everyones_long_waits_are_held_once_the_retries_queue_is_crowded(world, monkeypatch):
@@ -89,45 +128,10 @@ def test_everyones_long_waits_are_held_once_the_retries_queue_is_crowded(world, 
 def test_each_subscription_is_a_fair_queue_group_of_its_own(world, tenant, endpoint):
     for _ in range(3):
         tenant.subscribe(endpoint.url)
-    publish_many(tenant, 2)
+    tenant.publish_many(2)
     world.invoke("ingest")
     groups = [message.group for message in world.messages("deliveries")]
     assert (len(groups), len(set(groups))) == (6, 3)
-
-
-@pytest.mark.parametrize(("rate", "count"), [(5, 400), (0.1, 60), (100, 600)])
-@pytest.mark.parametrize("ordering", ["none", "strict"])
-def test_a_rate_limit_holds_spends_no_attempt_and_drains_without_spinning(
-    world, tenant, endpoint, rate, count, ordering
-):
-    tenant.configure(ordering=ordering)
-    subscription = tenant.subscribe(endpoint.url, rate_limit_per_second=rate, retry_schedule=[])
-    publish_many(tenant, count)
-    world.run()
-
-    times = [request.at for request in endpoint.requests]
-    window = max(1, round(rate))
-    assert (
-        min(later - earlier for earlier, later in zip(times, times[window:], strict=False))
-        >= 0.95 * window / rate * SECOND
-    )
-    assert times[-1] - times[0] <= (count / rate * 1.1 + 4) * SECOND
-    assert [each["attempts"] for each in subscription.deliveries(status="SUCCESS")] == [1] * count
-    assert world.calls["sqs.send_message"] <= 2 * count
-
-
-@pytest.mark.parametrize(
-    "changes", [[{"rate_limit_per_second": 100}], [{"status": "PAUSED"}, {"status": "ACTIVE"}]]
-)
-def test_new_deliveries_do_not_wait_behind_bookings_that_no_longer_count(world, tenant, endpoint, changes):
-    subscription = tenant.subscribe(endpoint.url, rate_limit_per_second=0.001)
-    publish_many(tenant, 20)
-    world.run(MINUTE)
-    for change in changes:
-        subscription.patch(**change)
-    tenant.publish(data="new")
-    world.run(10 * SECOND)
-    assert endpoint.data == [0, "new"]
 
 
 def test_followers_of_a_failing_head_wait_in_the_table_for_longer_than_sqs_would_keep_them(world, tenant):
@@ -136,7 +140,7 @@ def test_followers_of_a_failing_head_wait_in_the_table_for_longer_than_sqs_would
     healthy = world.network.endpoint()
     subscription = tenant.subscribe(stuck.url, retry_schedule=[86_400] * 7)
     tenant.subscribe(healthy.url)
-    publish_many(tenant, 50)
+    tenant.publish_many(50)
     world.run(MINUTE)
 
     assert healthy.data == list(range(50))
@@ -177,7 +181,7 @@ def test_a_finished_group_is_released_before_the_rest_of_its_batch_ends(world, t
 def test_a_sequence_that_has_fallen_behind_leaves_the_fifo_queue(world, tenant, endpoint):
     tenant.configure(ordering="dispatch")
     tenant.subscribe(endpoint.url)
-    publish_many(tenant, 40)
+    tenant.publish_many(40)
     while world.messages("ordered_ingest"):
         world.invoke("ordered_ingest")
     world.clock.sleep(2 * MINUTE)
@@ -193,7 +197,7 @@ def test_resending_a_strict_head_tries_it_now_and_a_follower_keeps_its_place(wor
     tenant.configure(ordering="strict")
     endpoint = world.network.endpoint(500, 200)
     subscription = tenant.subscribe(endpoint.url, retry_schedule=[86_400])
-    publish_many(tenant, 3)
+    tenant.publish_many(3)
     world.run(MINUTE)
     for delivery in subscription.deliveries():
         subscription.post(f"deliveries/{delivery['delivery_id']}/resend")
@@ -207,7 +211,7 @@ def test_after_a_pause_new_events_do_not_wait_behind_a_cancelled_head(world, ten
     tenant.configure(ordering="strict")
     endpoint = world.network.endpoint(500, 200)
     subscription = tenant.subscribe(endpoint.url, retry_schedule=[86_400])
-    publish_many(tenant, 3)
+    tenant.publish_many(3)
     world.run(MINUTE)
     subscription.patch(status="PAUSED")
     subscription.patch(status="ACTIVE")

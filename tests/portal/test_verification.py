@@ -14,7 +14,7 @@ from hookline.wire.profile import Profile
 from hookline.wire.profiles import Profiles
 from hookline.wire.signing import Secret
 from hookline.wire.verification import Recipe, node_code, python_code
-from hookline.wire.webhook import webhook_request
+from hookline.wire.webhook import Webhook
 from tests.portal.generated import Case, verdicts
 from tests.support.api import Api, TenantApi
 from tests.support.receiver import Receiver
@@ -90,7 +90,7 @@ def signed(profile: Profile, keys: list[Secret], age: int = 0) -> list[Case]:
     """One request, with each key's code."""
     now = int(time.time() - age) * 1000
     event = Event(event_id="a+b=c|d", event_type="order.paid", tenant_id="acme", timestamp=now)
-    request = webhook_request("https://hooks.test/", event, event.event_id, profile, keys, now)
+    request = Webhook("https://hooks.test/", event, event.event_id, profile).signed(keys, now)
     recipes = [Recipe(profile, key.algorithm) for key in keys]
     return [
         Case(

@@ -18,6 +18,7 @@ def check(scenario):
         _one_finished_delivery_each(party, expected, deliveries)
         _nothing_lost(party, expected, deliveries)
         _no_attempt_early(party, deliveries)
+        _rate_held(party, deliveries)
         _order_held(scenario, party, expected)
         if scenario.weather.fair:
             made = sum(delivery["attempts"] for delivery in deliveries)
@@ -55,6 +56,15 @@ def _no_attempt_early(party, deliveries):
             )
             waited = round(gap.total_seconds() * 1000) - earlier["response_time_ms"]
             assert waited >= wait * 1000, "an attempt came early"
+
+
+def _rate_held(party, deliveries):
+    """One request may use its slot late, and one more may have stalled while it took a second."""
+    if rate := party.subscription.created.get("rate_limit_per_second"):
+        attempts = (attempt for delivery in deliveries for attempt in delivery["attempt_history"])
+        times = sorted(datetime.fromisoformat(attempt["attempted_at"]) for attempt in attempts)
+        for first, fourth in zip(times, times[3:], strict=False):
+            assert (fourth - first).total_seconds() >= 1 / rate, "faster than the rate limit"
 
 
 def _order_held(scenario, party, expected):

@@ -5,6 +5,7 @@ import pytest
 from hookline.aws.intake import Intake
 from hookline.aws.queues import Queue
 from hookline.aws.snapshot import Snapshot
+from hookline.model.pacing import Pace
 from hookline.pipeline.attempts import Attempts
 from hookline.pipeline.batch import Batch
 from tests.simulation.scenario import ORDERINGS
@@ -46,6 +47,10 @@ def overtake_a_blocked_line(monkeypatch):
     monkeypatch.setattr(Snapshot, "line_is_busy", lambda self, line: False)
 
 
+def forget_other_batches_turns(monkeypatch):
+    monkeypatch.setattr(Pace, "at_rate", lambda self, rate, now: Pace(rate))
+
+
 def acknowledge_everything(monkeypatch):
     monkeypatch.setattr(Batch, "unfinished", lambda self: [])
 
@@ -57,6 +62,7 @@ def acknowledge_everything(monkeypatch):
         (ignore_failed_entries_of_a_batch, "lost or doubled|never finished"),
         (attempt_whenever_a_message_wakes, "an attempt came early"),
         (overtake_a_blocked_line, "out of order|overtook"),
+        (forget_other_batches_turns, "faster than the rate limit"),
         (acknowledge_everything, "lost or doubled|never finished"),
     ],
 )

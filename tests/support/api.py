@@ -107,6 +107,11 @@ class TenantApi:
     def publish_batch(self, events):
         return self.admin.post("/v1/events/batch", b'{"events":[' + b",".join(events) + b"]}")["results"]
 
+    def publish_many(self, count):
+        """Events whose `data` counts up from 0."""
+        for start in range(0, count, 100):
+            self.publish_batch([self.event(data=n) for n in range(start, min(count, start + 100))])
+
     def read_event(self, event_id):
         return self.admin.request("GET", f"/v1/admin/events/{quote(event_id, safe='')}", tenant_id=self.id)
 

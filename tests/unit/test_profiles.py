@@ -12,7 +12,7 @@ from hookline.model.events import Event
 from hookline.wire.envelope import user_agent, wire_event_id
 from hookline.wire.profiles import BUILT_IN, Profiles, load_profile
 from hookline.wire.signing import Secret
-from hookline.wire.webhook import webhook_request
+from hookline.wire.webhook import Webhook
 
 PROFILES = Profiles(Path(__file__).parents[2] / "examples" / "profiles")
 NOW = 1_777_458_200_000
@@ -30,7 +30,7 @@ UUID = str(uuid.uuid5(uuid.NAMESPACE_URL, "hookline:t/e1"))
 def request(profile, event=EVENT):
     profile = PROFILES.get(profile)
     event_id = wire_event_id(event, profile, system_wide=False)
-    return webhook_request("https://a.test/", event, event_id, profile, [Secret("s")], NOW)
+    return Webhook("https://a.test/", event, event_id, profile).signed([Secret("s")], NOW)
 
 
 @pytest.mark.parametrize(

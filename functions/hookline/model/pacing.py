@@ -13,12 +13,18 @@ from hookline.model.times import SECOND, Millis
 
 # The longest that a sender waits for a slot. It covers a booked delivery's late waking.
 SLOT_WINDOW = 3 * SECOND
+# At a high rate, the write that grants a slot can itself take several intervals.
+_ALLOWED_LATENESS = 200
 
 
 @dataclass(frozen=True)
 class Turn:
     at: Millis
     is_slot: bool  # otherwise, a time to come back
+
+    def is_missed(self, rate: float, now: Millis) -> bool:
+        """Slots that are used late bunch up. This much lateness lets one extra request into a period."""
+        return self.is_slot and now - self.at > max(SECOND / rate, _ALLOWED_LATENESS)
 
 
 class Pace(Struct, frozen=True):

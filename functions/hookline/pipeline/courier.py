@@ -1,8 +1,10 @@
 """One attempt: open the secrets, render the request, make the call."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
+from threading import Lock
 
 from hookline.aws import vault
 from hookline.aws.vault import Binding, Vault
@@ -25,7 +27,10 @@ from hookline.wire.notices import notice_for
 from hookline.wire.profile import Profile
 from hookline.wire.redaction import excerpt_of, secrets_in_header, secrets_in_target
 from hookline.wire.signing import Secret
-from hookline.wire.webhook import webhook_request
+from hookline.wire.webhook import Webhook
+
+# Parsed, a payload can take forty times its size. Threads would not parse any faster together.
+_RENDERED_ALONE_FROM = 16 * 1024
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,18 @@ class _Opened:
     keys: list[Secret]
 
 
+@dataclass(frozen=True)
+class Parcel:
+    """An errand that is ready to go. It holds one copy of the payload."""
+
+    errand: Errand
+    profile: Profile
+    opened: _Opened
+    wire_event_id: str
+    content: Webhook | Request = field(repr=False)
+    lookup: Request | None = field(default=None, repr=False)
+
+
 class Courier:
     def __init__(
         self, services: Services, vault: Vault, client: HttpClient, *, unsafe_allow_loopback: bool = False
@@ -60,52 +77,54 @@ class Courier:
         self._vault = vault
         self._client = client
         self._guard = partial(Guard, unsafe_allow_loopback=unsafe_allow_loopback)
+        self._rendering = Lock()
 
-    def attempt(self, errand: Errand) -> Outcome:
-        """Raises only for a fault of ours."""
-        event, subscription, clock = errand.event, errand.subscription, self._services.clock
-        profile = self._services.profiles.get(subscription.profile)
-        opened = self._open(subscription, clock.now())
-        started = clock.now()
+    def pack(self, errand: Errand) -> Parcel:
+        """All that can be slow on our side. Like `send`, it raises only for a fault of ours."""
+        event, subscription, now = errand.event, errand.subscription, self._services.clock.now()
+        profile, opened = self._services.profiles.get(subscription.profile), self._open(subscription, now)
+        parcel = partial(Parcel, replace(errand, event=event.without_payload()), profile, opened)
+        alone = self._rendering if event.payload_size() > _RENDERED_ALONE_FROM else nullcontext()
         if subscription.destination.type == WEBHOOK:
             event_id = envelope.wire_event_id(event, profile, system_wide=subscription.system_wide)
-            request = webhook_request(opened.url, event, event_id, profile, opened.keys, started)
-            response = self._call(request, errand, profile, opened, errand.timeout_seconds)
-        else:
-            event_id = event.event_id
-            request, response = self._call_vendor(errand, profile, opened)
+            with alone:
+                return parcel(event_id, Webhook(opened.url, event, event_id, profile))
 
+        choice, vendor = subscription.destination, destination(subscription.destination.type)
+        types = self._services.tenancy.types_for_vendors(event.tenant_id, profile)
+        notice = notice_for(event, types, choice, now)
+        target = Target(opened.url, choice.settings | opened.credentials)
+        with alone:
+            lookup = vendor.lookup.request(notice, target) if vendor.lookup and errand.may_be_repeat else None
+            return parcel(event.event_id, vendor.request(notice, target), lookup)
+
+    def send(self, parcel: Parcel) -> Outcome:
+        started = self._services.clock.now()
+        request, response = self._exchange(parcel, started)
         error = excerpt = None
         if not response.ok:
             error = response.error or explain_status(response.status or 0)
-            excerpt = excerpt_of(response.body, _secrets(subscription, opened, request))
+            excerpt = excerpt_of(response.body, _secrets(parcel.errand.subscription, parcel.opened, request))
         attempt = Attempt(
             at=started, duration=response.duration, status=response.status, error=error, excerpt=excerpt
         )
-        return Outcome(attempt, response, event_id)
+        return Outcome(attempt, response, parcel.wire_event_id)
 
-    def _call_vendor(self, errand: Errand, profile: Profile, opened: _Opened) -> tuple[Request, Response]:
-        choice, seconds = errand.subscription.destination, errand.timeout_seconds
-        vendor = destination(choice.type)
-        types = self._services.tenancy.types_for_vendors(errand.event.tenant_id, profile)
-        notice = notice_for(errand.event, types, choice, self._services.clock.now())
-        target = Target(opened.url, choice.settings | opened.credentials)
-        spent = 0
-        if vendor.lookup and errand.may_be_repeat:
-            request = vendor.lookup.request(notice, target)
-            answer = self._call(request, errand, profile, opened, seconds)
-            if not answer.ok or vendor.lookup.found(answer.body):
-                return request, answer
+    def _exchange(self, parcel: Parcel, now: Millis) -> tuple[Request, Response]:
+        content, seconds, spent = parcel.content, parcel.errand.timeout_seconds, 0
+        if parcel.lookup and (lookup := destination(parcel.errand.subscription.destination.type).lookup):
+            answer = self._call(parcel, parcel.lookup, seconds)
+            if not answer.ok or lookup.found(answer.body):
+                return parcel.lookup, answer
             spent = answer.duration
-        request = vendor.request(notice, target)
-        response = self._call(request, errand, profile, opened, seconds - spent / SECOND)
+        request = content.signed(parcel.opened.keys, now) if isinstance(content, Webhook) else content
+        response = self._call(parcel, request, seconds - spent / SECOND)
         return request, replace(response, duration=spent + response.duration)
 
-    def _call(
-        self, request: Request, errand: Errand, profile: Profile, opened: _Opened, seconds: float
-    ) -> Response:
-        headers = merged({"User-Agent": envelope.user_agent(profile)}, opened.headers, request.headers)
-        guard = self._guard(errand.url_policy, errand.subscription.url_by_admin)
+    def _call(self, parcel: Parcel, request: Request, seconds: float) -> Response:
+        agent = {"User-Agent": envelope.user_agent(parcel.profile)}
+        headers = merged(agent, parcel.opened.headers, request.headers)
+        guard = self._guard(parcel.errand.url_policy, parcel.errand.subscription.url_by_admin)
         return self._client.send(replace(request, headers=headers), guard, seconds)
 
     def _open(self, subscription: Subscription, now: Millis) -> _Opened:

@@ -1,14 +1,15 @@
 """A job: a ticket, with all that the table said of it when its batch began."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from hookline.aws.deliveries import Record
 from hookline.aws.queues import Message
 from hookline.aws.snapshot import Snapshot
 from hookline.aws.tickets import ticket_in
 from hookline.model.deliveries import Attempt, Delivery, Ticket
+from hookline.model.events import StoredEvent
 from hookline.model.health import Health
-from hookline.model.pacing import Turn
 from hookline.model.subscriptions import Subscription
 from hookline.pipeline.batch import Batch
 from hookline.pipeline.services import Services
@@ -24,7 +25,6 @@ class Job:
     record: Record | None  # kept up to date as the job writes it
     fresh: bool  # it did not come by the retries queue
     wrote: bool = False
-    turn: Turn | None = None
     attempt: Attempt | None = None
 
     @property
@@ -32,6 +32,16 @@ class Job:
         """The delivery, if this ticket still has a say in it."""
         delivery = self.record and self.record.value
         return delivery if delivery and delivery.run == self.ticket.run and not delivery.finished else None
+
+    @cached_property
+    def event(self) -> StoredEvent | None:
+        return self.snapshot.event(self.ticket.ref)
+
+    @property
+    def may_be_repeat(self) -> bool:
+        """A crash leaves no attempt on record, so only a first ticket's first receive is surely no repeat."""
+        first = self.fresh and self.message.receive_count == 1 and not self.ticket.put_backs
+        return not first or bool(self.delivery and self.delivery.attempts)
 
     @property
     def holds_up_line(self) -> bool:

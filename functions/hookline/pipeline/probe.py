@@ -37,9 +37,8 @@ def _send_test(services: Services, courier: Courier, probe: Probe) -> ProbeResul
         )
     )
     terms = Terms.of(subscription, services.profiles.get(subscription.profile))
-    outcome = courier.attempt(
-        Errand(event, subscription, store.config.url_policy(), min(terms.timeout_seconds, MAX_SECONDS))
-    )
+    errand = Errand(event, subscription, store.config.url_policy(), min(terms.timeout_seconds, MAX_SECONDS))
+    outcome = courier.send(courier.pack(errand))
     ref = DeliveryRef(probe.owner, probe.subscription_id, position, event.tenant_id, event.event_id)
     delivery = Delivery(ref=ref, event_type=event.event_type, expires_at=expires_at, test=True)
     attempted = delivery.attempted(outcome.attempt, outcome.wire_event_id)

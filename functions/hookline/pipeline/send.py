@@ -11,6 +11,7 @@ from hookline.pipeline.batch import Batch
 from hookline.pipeline.courier import Courier
 from hookline.pipeline.jobs import Job, leave_line, load_jobs, save
 from hookline.pipeline.services import Services
+from hookline.pipeline.turns import Contended, Turns
 from hookline.pipeline.waiting import Waiting
 from hookline.runtime import grouped
 
@@ -32,19 +33,21 @@ class Sender:
                 lambda each: self._sequence(batch, *each, alone=len(sequences) == 1), sequences.items()
             )
         else:
-            self._attempts.take_turns([job for job in jobs if not job.diverted])
-            workers.each(lambda job: self._single(batch, job), jobs)
+            turns = self._attempts.turns_for(job for job in jobs if not job.diverted)
+            workers.each(lambda job: self._single(batch, job, turns), jobs)
         self._attempts.record_health(jobs)
 
-    def _single(self, batch: Batch, job: Job) -> None:
+    def _single(self, batch: Batch, job: Job, turns: Turns) -> None:
         with self._services.telemetry.surviving("could not send a delivery", **job.log_fields):
             try:
-                advanced = None if job.diverted else self._attempts.advance(batch, job)
+                advanced = None if job.diverted else self._attempts.advance(batch, job, turns)
                 held = self._save(job, advanced, may_hold=True)
                 leave_line(self._services, job)
                 self._pass_on(batch, job, held=held)
             except OutOfTime:
                 batch.hand_back(job.message)
+            except Contended:  # the message backs off, which leaves the pace to fewer senders
+                self._services.telemetry.log("got no turn", level="WARNING", **job.log_fields)
             except Conflict:
                 # The winner may be this very message, handed out twice, and acknowledging it deletes both.
                 self._services.queues.retries.send(replace(job.ticket, spare=True))
@@ -59,7 +62,7 @@ class Sender:
             try:
                 while rest and flowing:
                     job = rest[0]
-                    advanced = self._attempts.advance(batch, job)
+                    advanced = self._attempts.advance(batch, job, self._attempts.turns_for([job]))
                     # The sweeper must not wake a head before it has joined its line.
                     held = self._save(job, advanced, may_hold=bool(advanced and not advanced.blocked_line))
                     if job.holds_up_line:
@@ -69,7 +72,7 @@ class Sender:
                 if rest:
                     services.lines.join(line, [job.ticket for job in rest])
                     batch.done(*(job.message for job in rest))
-            except (OutOfTime, Conflict):
+            except (OutOfTime, Contended, Conflict):
                 batch.hand_back(*(job.message for job in rest))
             if not alone:  # this group's next messages need not wait for the other groups in the batch
                 batch.queue.delete([job.message for job in jobs if batch.is_done(job.message)])

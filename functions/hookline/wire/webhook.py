@@ -1,4 +1,4 @@
-"""A signed webhook request."""
+"""A webhook request: rendered at leisure, and signed as it leaves."""
 
 from collections.abc import Sequence
 
@@ -10,14 +10,20 @@ from hookline.wire.profile import Profile
 from hookline.wire.signing import Secret, signature_header
 
 
-def webhook_request(
-    url: str, event: Event, event_id: str, profile: Profile, keys: Sequence[Secret], now: Millis
-) -> Request:
-    timestamp = now // SECOND
-    body = envelope.body(event, event_id, profile)
-    headers = {"Content-Type": profile.content_type, **envelope.headers(event, event_id, profile, timestamp)}
-    if keys:
-        headers[profile.signature.header] = signature_header(
-            profile.signature, keys, event_id, timestamp, body
-        )
-    return Request(url, headers, body)
+class Webhook:
+    def __init__(self, url: str, event: Event, event_id: str, profile: Profile) -> None:
+        self._url = url
+        self._body = envelope.body(event, event_id, profile)
+        self._event = event.without_payload()
+        self._event_id = event_id
+        self._profile = profile
+
+    def signed(self, keys: Sequence[Secret], now: Millis) -> Request:
+        event_id, profile, timestamp = self._event_id, self._profile, now // SECOND
+        headers = {"Content-Type": profile.content_type}
+        headers |= envelope.headers(self._event, event_id, profile, timestamp)
+        if keys:
+            headers[profile.signature.header] = signature_header(
+                profile.signature, keys, event_id, timestamp, self._body
+            )
+        return Request(self._url, headers, self._body)

@@ -1,0 +1,110 @@
+"""`rate_limit_per_second`, under backlogs, stalls and rival senders."""
+
+from itertools import pairwise
+
+import pytest
+
+from hookline.model.times import MINUTE, SECOND
+from tests.world.dynamodb import refusal
+
+
+def shortest_gap(endpoint):
+    return min(later - earlier for earlier, later in pairwise(sorted(each.at for each in endpoint.requests)))
+
+
+def writes_pace(name, call):
+    return name == "dynamodb.put_item" and call.keywords["Item"]["pk"]["S"].startswith("PACE")
+
+
+@pytest.mark.parametrize(("rate", "count"), [(5, 400), (0.1, 60), (100, 600)])
+@pytest.mark.parametrize("ordering", ["none", "strict"])
+def test_a_rate_limit_holds_spends_no_attempt_and_drains_without_spinning(
+    world, tenant, endpoint, rate, count, ordering
+):
+    tenant.configure(ordering=ordering)
+    subscription = tenant.subscribe(endpoint.url, rate_limit_per_second=rate, retry_schedule=[])
+    tenant.publish_many(count)
+    world.run()
+
+    times = [request.at for request in endpoint.requests]
+    window = max(1, round(rate))
+    assert (
+        min(later - earlier for earlier, later in zip(times, times[window:], strict=False))
+        >= 0.95 * window / rate * SECOND
+    )
+    assert times[-1] - times[0] <= (count / rate * 1.1 + 4) * SECOND
+    assert [each["attempts"] for each in subscription.deliveries(status="SUCCESS")] == [1] * count
+    assert world.calls["sqs.send_message"] <= 2 * count
+
+
+@pytest.mark.parametrize(
+    "changes", [[{"rate_limit_per_second": 100}], [{"status": "PAUSED"}, {"status": "ACTIVE"}]]
+)
+def test_new_deliveries_do_not_wait_behind_bookings_that_no_longer_count(world, tenant, endpoint, changes):
+    subscription = tenant.subscribe(endpoint.url, rate_limit_per_second=0.001)
+    tenant.publish_many(20)
+    world.run(MINUTE)
+    for change in changes:
+        subscription.patch(**change)
+    tenant.publish(data="new")
+    world.run(10 * SECOND)
+    assert endpoint.data == [0, "new"]
+
+
+@pytest.mark.parametrize("slow", ["kms.decrypt", "s3.get_object"])
+def test_slots_that_a_stall_has_let_pass_are_not_used_all_at_once(world, tenant, endpoint, slow):
+    subscription = tenant.subscribe(endpoint.url, rate_limit_per_second=4)
+    tenant.publish_batch([tenant.event(data="x" * 70_000) for _ in range(10)])
+    world.invoke("ingest")
+    world.calls.clear()
+
+    def stall_once(name, call):
+        if (name, world.calls[name]) == (slow, 1):
+            world.clock.sleep(2 * SECOND)
+        return call()
+
+    world.on_call = stall_once
+    world.run()
+    times = [request.at for request in endpoint.requests]
+    assert min(later - earlier for earlier, later in zip(times, times[5:], strict=False)) >= SECOND
+    assert [each["attempts"] for each in subscription.deliveries(status="SUCCESS")] == [1] * 10
+
+
+def test_a_sender_that_loses_the_pace_to_a_rival_takes_the_slots_after_it(world, tenant, endpoint):
+    tenant.subscribe(endpoint.url, rate_limit_per_second=20)
+    world.run()
+    tenant.publish_many(20)
+    for _ in range(2):
+        world.invoke("ingest")
+
+    def let_a_rival_in_first(name, call):
+        if writes_pace(name, call):
+            world.on_call, started = lambda name, call: call(), world.clock.now()
+            world.invoke("deliveries")
+            world.clock.time = started  # it ran beside this one, not before it
+        return call()
+
+    world.on_call = let_a_rival_in_first
+    world.invoke("deliveries")
+    assert (len(endpoint.requests), shortest_gap(endpoint)) == (20, 50)
+
+
+def test_a_sender_that_keeps_losing_the_pace_backs_off_without_an_alarm(world, tenant, endpoint):
+    subscription = tenant.subscribe(endpoint.url, rate_limit_per_second=1000)
+    tenant.publish_many(10)
+    world.invoke("ingest")
+    lost = []
+
+    def lose(name, call):
+        if writes_pace(name, call):
+            lost.append(name)
+            raise refusal("ConditionalCheckFailedException")
+        return call()
+
+    world.on_call = lose
+    world.invoke("deliveries")
+    assert (len(lost), endpoint.requests) == (13, [])  # one series of tries for the whole batch
+    world.on_call = lambda name, call: call()
+    world.run()
+    assert [each["attempts"] for each in subscription.deliveries(status="SUCCESS")] == [1] * 10
+    assert world.metric("InternalErrors") == 0
