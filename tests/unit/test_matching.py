@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec import Raw
 
+from hookline.model import filters
 from hookline.model.errors import Invalid
 from hookline.model.events import Event
 from hookline.model.filters import compile_filter
@@ -128,7 +129,8 @@ def test_matching_agrees_with_a_plain_reading_of_the_rules(
     asking = subscription(
         owner, event_types=tuple(patterns), event_categories=tuple(categories), status=status
     )
-    wanting = Audience([Selector(asking)]).wanting(candidate(event_type, hidden=hidden))
+    event = candidate(event_type, hidden=hidden)
+    wanting = [each for each in Audience([Selector(asking)]).asking_for(event.event) if each.wants(event)]
     assert bool(wanting) == (selected and allowed and status == "ACTIVE")
 
 
@@ -149,3 +151,12 @@ def test_thresholds_are_the_subscriptions_or_else_the_profiles(own, passing):
     events = {n: candidate("budget.threshold_crossed", f'{{"threshold":{n}}}') for n in ("0.5", "0.80", "1")}
     assert [number for number, event in events.items() if selector.wants(event)] == passing
     assert selector.wants(candidate("budget.exhausted", '{"threshold":0.1}'))
+
+
+@pytest.mark.parametrize("field", ["f{}", "items.f{}"])
+def test_a_filter_that_would_take_too_long_lets_the_event_through(monkeypatch, field):
+    monkeypatch.setattr(filters, "MAX_STEPS", 10_000)
+    fields = {field.format(n): [{"exists": False}] for n in range(100)} | {field.format("z"): [1]}
+    pattern = fields if "." in field else {"items": fields}
+    verdicts = [passes(pattern, json.dumps({"items": [{"fz": 0}] * count})) for count in (10, 1000)]
+    assert verdicts == [False, True]

@@ -62,6 +62,10 @@ def once(tenant_id: str, key: str) -> Key:
     return Key(f"ONCE#{tenant_id}#{digest(key)}")
 
 
+def verdicts(tenant_id: str, origin: str) -> Key:
+    return Key(f"MATCH#{tenant_id}#{digest(origin)}")
+
+
 def journal(tenant_id: str | None, shard: int) -> str:
     """A tenant's journal, or with None the journal of all tenants."""
     return f"J#{tenant_id or '*'}#{shard}"

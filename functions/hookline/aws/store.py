@@ -10,6 +10,7 @@ from hookline.aws.replays import Replays
 from hookline.aws.subscriptions import Subscriptions
 from hookline.aws.table import Table
 from hookline.aws.tenants import Tenants
+from hookline.aws.verdicts import Verdicts
 from hookline.model.times import Clock
 from hookline.runtime import Workers
 
@@ -23,5 +24,6 @@ class Store:
         self.endpoints = Endpoints(table, clock)
         self.config = Config(table, clock)
         self.events = Events(table, bucket, workers)
+        self.verdicts = Verdicts(table, clock)
         self.deliveries = Deliveries(table, workers)
         self.replays = Replays(table)

@@ -11,13 +11,43 @@ Test = Callable[[Any], bool]
 
 MAX_DEPTH = 10
 MAX_OPERATORS = 20  # for one field; plain values are looked up at once, and have no limit
+MAX_STEPS = 3_000_000  # a few seconds; only a long filter on a long list comes near
 OPERATORS = ("prefix", "suffix", "anything-but", "numeric", "exists")
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, "=": operator.eq, ">=": operator.ge, ">": operator.gt}
 _MISSING = object()
 
 
-def compile_filter(pattern: Any, path: str = "filter", depth: int = 1) -> Test:
+class _TooCostly(Exception):
+    pass
+
+
+class _Effort:
+    def __init__(self) -> None:
+        self._left = MAX_STEPS
+
+    def spend(self, steps: int) -> None:
+        self._left -= steps
+        if self._left < 0:
+            raise _TooCostly
+
+
+_Walk = Callable[[Any, _Effort], bool]
+
+
+def compile_filter(pattern: Any) -> Test:
     """A test for a document whose numbers are `Decimal`s. Raises `Invalid` for what it cannot honour."""
+    walk = _all_of(pattern, "filter", 1)
+
+    def test(document: Any) -> bool:
+        try:
+            return walk(document, _Effort())
+        except _TooCostly:  # it could outlast any function, and an event is better sent than lost
+            return True
+
+    return test
+
+
+def _all_of(pattern: Any, path: str, depth: int) -> _Walk:
     if not isinstance(pattern, dict) or not pattern:
         raise Invalid('must be an object with a field, such as {"data": {"plan": ["pro"]}}', path)
     if depth > MAX_DEPTH:
@@ -27,39 +57,44 @@ def compile_filter(pattern: Any, path: str = "filter", depth: int = 1) -> Test:
         here = f"{path}.{name}"
         if name == "$or":
             raise Invalid(f"is not a supported operator; use one of {', '.join(OPERATORS)}", here)
-        tests[name] = compile_filter(rule, here, depth + 1) if isinstance(rule, dict) else _any_of(rule, here)
+        tests[name] = _all_of(rule, here, depth + 1) if isinstance(rule, dict) else _any_of(rule, here)
 
-    def test(value: Any) -> bool:
+    def walk(value: Any, effort: _Effort) -> bool:
         # In a list of objects, one object must pass on all its fields.
-        objects = [item for item in _items(value) if isinstance(item, dict)] or [{}]
-        return any(all(passes(_member(item, name)) for name, passes in tests.items()) for item in objects)
+        objects = [item for item in _items(value, effort) if isinstance(item, dict)] or [{}]
+        return any(
+            all(passes(_member(item, name, effort), effort) for name, passes in tests.items())
+            for item in objects
+        )
 
-    return test
+    return walk
 
 
-def _member(item: Mapping[str, Any], name: str) -> Any:
+def _member(item: Mapping[str, Any], name: str, effort: _Effort) -> Any:
     """As in EventBridge, `a.b` is the same field as `b` inside `a`."""
     if name in item:
         return item[name]
     head, dot, rest = name.partition(".")
     if dot:
-        found = [_member(inner, rest) for inner in _items(item.get(head)) if isinstance(inner, dict)]
-        return [value for value in found if value is not _MISSING]
+        inside = (inner for inner in _items(item.get(head), effort) if isinstance(inner, dict))
+        return [value for inner in inside if (value := _member(inner, rest, effort)) is not _MISSING]
+    effort.spend(len(item))
     prefix = f"{name}."
     return {
         key.removeprefix(prefix): value for key, value in item.items() if key.startswith(prefix)
     } or _MISSING
 
 
-def _items(value: Any) -> Iterator[Any]:
+def _items(value: Any, effort: _Effort) -> Iterator[Any]:
+    effort.spend(1)
     if isinstance(value, list):
         for item in value:
-            yield from _items(item)
+            yield from _items(item, effort)
     elif value is not _MISSING:
         yield value
 
 
-def _any_of(rules: Any, path: str) -> Test:
+def _any_of(rules: Any, path: str) -> _Walk:
     if not isinstance(rules, list) or not rules:
         raise Invalid('must be a list of values or operators, such as ["pro"], or an object of fields', path)
     operators = [rule for rule in rules if isinstance(rule, dict)]
@@ -69,11 +104,12 @@ def _any_of(rules: Any, path: str) -> Test:
     tests = [_leaf_test(rule, path) for rule in operators if not any(rule is each for each in absent)]
     tests.append(_one_of([rule for rule in rules if not isinstance(rule, dict)], path))
 
-    def test(value: Any) -> bool:
-        leaves = [item for item in _items(value) if not isinstance(item, dict)]
+    def walk(value: Any, effort: _Effort) -> bool:
+        leaves = [item for item in _items(value, effort) if not isinstance(item, dict)]
+        effort.spend(len(leaves) * len(operators))
         return any(any(map(passes, leaves)) for passes in tests) if leaves else bool(absent)
 
-    return test
+    return walk
 
 
 def _leaf_test(rule: dict[str, Any], path: str) -> Test:
@@ -121,7 +157,7 @@ def _anything_but(operand: Any, path: str) -> Test:
         if len(operand) != 1 or not operand.keys() <= {"prefix", "suffix"}:
             raise Invalid("takes a value, a list of values, a prefix or a suffix", path)
         ((end, operand),) = operand.items()
-    if not (values := list(_items(operand))):
+    if not (values := list(_items(operand, _Effort()))):
         raise Invalid("needs at least one value", path)
     excluded = _affixed(end, values, path) if end else _one_of(values, path)
     return lambda leaf: not excluded(leaf)

@@ -77,6 +77,6 @@ class Audience:
 
         self._by_type = by_type
 
-    def wanting(self, candidate: Candidate) -> list[Subscription]:
-        selectors = self._by_type(candidate.event.event_type, candidate.event.category)
-        return [selector.subscription for selector in selectors if selector.wants(candidate)]
+    def asking_for(self, event: Event) -> list[Selector]:
+        """The active ones that want its type, and have yet to look at the rest of it."""
+        return self._by_type(event.event_type, event.category)

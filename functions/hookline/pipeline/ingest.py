@@ -3,7 +3,7 @@
 from hookline.aws.intake import Published
 from hookline.aws.queues import Message
 from hookline.model.errors import Invalid
-from hookline.model.events import Event, Match, StoredEvent
+from hookline.model.events import Event, StoredEvent
 from hookline.model.ids import SYSTEM_TENANT, new_batch_position, position_in, time_of
 from hookline.model.matching import Candidate
 from hookline.model.metrics import Metric
@@ -11,6 +11,7 @@ from hookline.model.schemas import check_against_catalogue
 from hookline.model.times import SECOND
 from hookline.pipeline.batch import Batch
 from hookline.pipeline.fan_out import TIME_FOR_A_STEP, Arrival, FanOut
+from hookline.pipeline.match import match
 from hookline.pipeline.services import Services
 from hookline.pipeline.tenancy import TenantContext
 
@@ -35,7 +36,7 @@ class Ingest:
         arrivals: dict[int, Arrival] = {}
         for index, (message, published) in enumerate(read.items()):
             # Schemas and filters can be slow on large events, and what is matched must still be fanned out.
-            if arrivals and batch.time_left() < _TIME_TO_FAN_OUT:
+            if index and batch.time_left() < _TIME_TO_FAN_OUT:
                 batch.hand_back(message)
             elif published and (
                 arrival := self._admit(batch, message, published, contexts, position_in(position, index))
@@ -76,15 +77,20 @@ class Ingest:
                 return None
             event = context.categorised(published.event)
             candidate = Candidate(event, hidden=context.catalogue.hides(event))
-            owners = [contexts[owner] for owner in dict.fromkeys([event.tenant_id, SYSTEM_TENANT])]
-            wanting = [each for owner in owners for each in owner.audience.wanting(candidate)]
+            audiences = [
+                contexts[owner].audience for owner in dict.fromkeys([event.tenant_id, SYSTEM_TENANT])
+            ]
+            matches = match(services, batch, message, published.origin, candidate, audiences)
+            if matches is None:
+                batch.hand_back(message)
+                return None
             stored = StoredEvent(
                 event=event,
                 position=position,
                 origin=published.origin,
                 published_at=published.at,
                 expires_at=time_of(position) + services.rules.retention,
-                matches=tuple(Match(each.subscription_id, each.system_wide, each.epoch) for each in wanting),
+                matches=matches,
                 admin_only=candidate.hidden,
             )
             return Arrival(message, stored, context)

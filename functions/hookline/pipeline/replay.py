@@ -1,5 +1,6 @@
 """Replay: works through a time range a page at a time, saving its place after each."""
 
+from functools import partial
 from itertools import islice
 
 from msgspec.structs import replace
@@ -14,7 +15,7 @@ from hookline.aws.table import Conflict
 from hookline.model.deliveries import Delivery, DeliveryRef, Line
 from hookline.model.events import StoredEvent
 from hookline.model.ids import digest
-from hookline.model.matching import Candidate, fits
+from hookline.model.matching import Candidate, Selector, fits
 from hookline.model.replays import Replay
 from hookline.model.subscriptions import Subscription
 from hookline.model.times import SECOND, Millis
@@ -27,6 +28,8 @@ from hookline.runtime import grouped
 PAGE = 100
 MAX_RECEIVES = 30
 _TIME_FOR_A_PAGE = 30 * SECOND
+# A filter on large events is slow, so a page is cut short after this long.
+_TIME_TO_SELECT = 5 * SECOND
 # Events that were being ingested as the replay was asked for are stored by then.
 _SETTLING_TIME = 2 * SECOND
 
@@ -75,7 +78,16 @@ class Replayer:
         page = list(islice(store.events.walk(tenant_id, span, PAGE, self._services.clock.now()), PAGE))
         if not page:
             return self._ended(replay)
-        queued = self._deliver(replay, subscription, [stored for _, stored in page if stored])
+        contexts = self._services.tenancy.load(stored.event.tenant_id for _, stored in page if stored)
+        selector, started = self._services.tenancy.selector(subscription), self._services.clock.now()
+        is_last, wanted = len(page) < PAGE, []
+        for examined, (_, stored) in enumerate(page):
+            if examined and self._services.clock.now() - started > _TIME_TO_SELECT:
+                page, is_last = page[:examined], False
+                break
+            if stored and self._is_wanted(replay, selector, stored, contexts[stored.event.tenant_id]):
+                wanted.append(stored)
+        queued = self._deliver(replay, subscription, wanted, contexts)
         replay = replace(
             replay,
             first=replay.first or page[0][0],
@@ -83,22 +95,27 @@ class Replayer:
             examined=replay.examined + len(page),
             queued=replay.queued + queued,
         )
-        return replay if len(page) == PAGE else self._ended(replay)
+        return self._ended(replay) if is_last else replay
 
-    def _deliver(self, replay: Replay, subscription: Subscription, events: list[StoredEvent]) -> int:
+    def _is_wanted(
+        self, replay: Replay, selector: Selector, stored: StoredEvent, context: TenantContext
+    ) -> bool:
+        event, whole = stored.event, partial(self._services.store.events.whole, stored)
+        candidate = Candidate(event, hidden=context.catalogue.hides_stored(stored), whole=whole)
+        asked = not replay.event_types or any(fits(event.event_type, each) for each in replay.event_types)
+        try:
+            return asked and selector.wants(candidate)
+        except Gone:
+            return False
+
+    def _deliver(
+        self,
+        replay: Replay,
+        subscription: Subscription,
+        wanted: list[StoredEvent],
+        contexts: dict[str, TenantContext],
+    ) -> int:
         services = self._services
-        contexts = services.tenancy.load(stored.event.tenant_id for stored in events)
-        selector = services.tenancy.selector(subscription)
-
-        def is_wanted(stored: StoredEvent) -> bool:
-            event = stored.event
-            hidden = contexts[event.tenant_id].catalogue.hides_stored(stored)
-            candidate = Candidate(event, hidden=hidden, whole=lambda: services.store.events.whole(stored))
-            asked = not replay.event_types or any(fits(event.event_type, each) for each in replay.event_types)
-            try:
-                return asked and selector.wants(candidate)
-            except Gone:
-                return False
 
         def begin(stored: StoredEvent, record: Record | None) -> Record | None:
             line = _line(replay, stored, contexts[stored.event.tenant_id])
@@ -108,7 +125,6 @@ class Replayer:
                 except Conflict:  # a sender has just moved it on
                     record = services.store.deliveries.get(subscription, stored.position)
 
-        wanted = list(filter(is_wanted, events))
         records = services.store.deliveries.find(
             (replay.owner, replay.subscription_id, each.position) for each in wanted
         )
