@@ -1,40 +1,66 @@
-"""The peak memory of a fresh sender process given a full batch of the largest events."""
+"""The peak memory of a fresh process given a full batch of the largest events."""
 
 import json
 import os
 import subprocess
 import sys
+from collections.abc import Sequence
 
 from bench import payloads
-from bench.rig import Rig
+from bench.rig import Record, Rig
 
-# It reads the peak from /proc, because `ru_maxrss` would count the parent's memory at the fork.
-_SENDER = """
-import json, pathlib, sys, types
+LARGEST = 2**20
+_HANDLERS = {
+    "ingest": "from hookline.handlers.ingest import handler",
+    "sender": """
 from hookline.handlers.sender_wiring import build_sender
 from hookline.handlers.wiring import from_environment
-
+handler = build_sender(from_environment(), pathlib.Path(sys.argv[1]))""",
+}
+# It reads the peak from /proc, because `ru_maxrss` would count the parent's memory at the fork.
+_PROGRAM = """
+import json, pathlib, sys, types
+{handler}
 context = types.SimpleNamespace(get_remaining_time_in_millis=lambda: 60_000)
-build_sender(from_environment(), pathlib.Path(sys.argv[1]))({"Records": json.load(sys.stdin)}, context)
+assert not handler({{"Records": json.load(sys.stdin)}}, context)["batchItemFailures"]
 print(pathlib.Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
 """
 
 
 def memory(rig: Rig) -> dict[str, float]:
-    figures = {}
-    # `cicosts` is the worst case: it parses the payload and writes it anew.
-    for profile, size in (("standard", 10), ("standard", 100), ("cicosts", 100)):
-        tenant_id = f"memory-{profile}-{size}"
-        rig.deployed.subscribe(tenant_id, "/wait/200", profile=profile)
-        text = payloads.event(rig.deployed.random, tenant_id, size=2**20, event_id="e-000")
-        tickets = [
-            each for n in range(size) for each in rig.tickets_for([text.replace("e-000", f"e-{n:03}", 1)])
-        ]
-        command = [sys.executable, "-c", _SENDER, str(rig.deployed.receivers.folder)]
-        log = subprocess.check_output(
-            command, input=json.dumps(tickets), text=True, env={**os.environ, **rig.environment}
+    """`cicosts` parses the payload and writes it anew, and nested lists are what parses largest."""
+    cases = [("standard", 10, "orders"), ("standard", 100, "orders")]
+    cases += [("cicosts", 100, "orders"), ("cicosts", 100, "lists")]
+    ingest, sender = [], {}
+    for profile, size, shape in cases:
+        name = f"{profile}_batch_{size}_{shape}"
+        # Slow enough for the whole batch to be on the wire at once, where rendering allows.
+        rig.deployed.subscribe(
+            name, "/wait/10000", profile=profile, filter={"data": {"x": [{"exists": False}]}}
         )
-        if log.count('"outcome":"success"') != size:
-            raise RuntimeError(f"not every delivery succeeded:\n{log}")
-        figures[f"sender_peak_mb_{profile}_batch_{size}"] = int(log.split()[-1]) / 1024
-    return {"sender_peak_mb": max(figures.values()), **figures}
+        for _ in range(size):
+            rig.request("POST", "/v1/events", _event(rig, name, shape))
+        messages = rig.take(rig.settings.ingest_queue, size + 1)  # with `webhook.created`
+        ingest.append(_peak(rig, "ingest", messages, 0))
+        sender[f"sender_peak_mb_{name}"] = _peak(
+            rig, "sender", rig.take(rig.settings.deliveries_queue, size), size
+        )
+    return {"sender_peak_mb": max(sender.values()), **sender, "ingest_peak_mb": max(ingest)}
+
+
+def _event(rig: Rig, tenant_id: str, shape: str) -> str:
+    if shape == "orders":
+        return payloads.event(rig.deployed.random, tenant_id, size=LARGEST)
+    item = "[" * 20 + "{}" + "]" * 20
+    data = ",".join([item] * ((LARGEST - 200) // (len(item) + 1)))
+    return f'{{"event_type":"order.paid","tenant_id":"{tenant_id}","data":[{data}]}}'
+
+
+def _peak(rig: Rig, function: str, records: Sequence[Record], successes: int) -> float:
+    program = _PROGRAM.format(handler=_HANDLERS[function])
+    command = [sys.executable, "-c", program, str(rig.deployed.receivers.folder)]
+    environment = {**os.environ, **rig.environment}
+    log = subprocess.check_output(command, input=json.dumps(records), text=True, env=environment)
+    if log.count('"outcome":"success"') != successes:
+        raise RuntimeError(f"not every delivery succeeded:\n{log}")
+    return int(log.split()[-1]) / 1024

@@ -223,3 +223,20 @@ def test_a_function_near_its_time_limit_hands_back_what_it_has_not_started(world
     world.run(SECOND)
     assert subscription.delivery()["attempts"] == 1
     assert world.metric("InternalErrors") == 0
+
+
+def test_a_batch_that_is_slow_to_read_is_done_in_parts_and_in_order(world, tenant, endpoint):
+    tenant.configure(ordering="strict")
+    tenant.subscribe(endpoint.url)
+    tenant.publish_batch([tenant.event(data=[n, "x" * 300_000]) for n in range(10)])
+
+    def slow_s3(name, call):
+        world.clock.sleep(7 * SECOND if name == "s3.get_object" else 0)
+        return call()
+
+    world.on_call = slow_s3
+    world.invoke("ordered_ingest")
+    assert (len(world.messages("ordered_deliveries")), len(world.messages("ordered_ingest"))) == (2, 8)
+    world.on_call = lambda name, call: call()
+    world.run()
+    assert [data[0] for data in endpoint.data] == list(range(10))

@@ -1,6 +1,6 @@
 """One invocation's messages. A message that nobody marks as done comes back."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from hookline.aws.queues import Message, Queue
@@ -32,6 +32,14 @@ class Batch:
     def hand_back(self, *messages: Message) -> None:
         """For work that there was no time to start. It comes back at once."""
         self._unstarted.update(messages)
+
+    def in_time(self, messages: Sequence[Message], needed: Millis) -> Iterator[Message]:
+        """The first, and more for as long as so much time is left. The rest are handed back."""
+        for index, message in enumerate(messages):
+            if index and self.time_left() < needed:
+                self.hand_back(*messages[index:])
+                return
+            yield message
 
     def unfinished(self) -> list[Message]:
         return [message for message in self.messages if message not in self._done]

@@ -16,6 +16,7 @@ from hookline.pipeline.services import Services
 from hookline.pipeline.tenancy import TenantContext
 
 _TIME_TO_FAN_OUT = TIME_FOR_A_STEP + 15 * SECOND
+_TIME_TO_MATCH = _TIME_TO_FAN_OUT + 10 * SECOND
 
 
 class Ingest:
@@ -26,7 +27,10 @@ class Ingest:
     def __call__(self, batch: Batch) -> None:
         services = self._services
         position = new_batch_position(services.clock.now())
-        read = {message: self._read(batch, message) for message in batch.messages}
+        # Reading and matching can be slow on large events, and what is matched must still be fanned out.
+        read = {
+            message: self._read(batch, message) for message in batch.in_time(batch.messages, _TIME_TO_MATCH)
+        }
         tenant_ids = {published.event.tenant_id for published in read.values() if published}
         contexts = services.tenancy.load([SYSTEM_TENANT, *tenant_ids])
         for tenant_id in sorted(tenant_ids - {SYSTEM_TENANT}):
@@ -34,11 +38,8 @@ class Ingest:
                 services.store.tenants.name(tenant_id, time_of(position))
 
         arrivals: dict[int, Arrival] = {}
-        for index, (message, published) in enumerate(read.items()):
-            # Schemas and filters can be slow on large events, and what is matched must still be fanned out.
-            if index and batch.time_left() < _TIME_TO_FAN_OUT:
-                batch.hand_back(message)
-            elif published and (
+        for index, message in enumerate(batch.in_time(list(read), _TIME_TO_FAN_OUT)):
+            if (published := read[message]) and (
                 arrival := self._admit(batch, message, published, contexts, position_in(position, index))
             ):
                 arrivals[index] = arrival
