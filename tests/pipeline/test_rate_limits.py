@@ -70,6 +70,29 @@ def test_slots_that_a_stall_has_let_pass_are_not_used_all_at_once(world, tenant,
     assert [each["attempts"] for each in subscription.deliveries(status="SUCCESS")] == [1] * 10
 
 
+def test_a_stall_while_waiting_for_a_slot_is_not_followed_by_a_burst(world, tenant, endpoint, monkeypatch):
+    tenant.subscribe(endpoint.url, rate_limit_per_second=4)
+    tenant.publish_many(10)
+    world.invoke("ingest")
+    sleep, stalls = world.clock.sleep, [2 * SECOND]
+    monkeypatch.setattr(
+        world.clock, "sleep", lambda wait: sleep(stalls.pop() if wait > 100 and stalls else wait)
+    )
+    world.run()
+
+    times = [request.at for request in endpoint.requests]
+    assert (len(times), stalls) == (10, [])
+    assert min(later - earlier for earlier, later in zip(times, times[2:], strict=False)) >= 250
+
+
+def test_requests_still_go_out_when_granting_a_slot_takes_longer_than_it_lasts(world, tenant, endpoint):
+    tenant.subscribe(endpoint.url, rate_limit_per_second=100)
+    world.on_call = lambda name, call: world.clock.sleep(300 * writes_pace(name, call)) or call()
+    tenant.publish()
+    world.run(10 * SECOND)
+    assert len(endpoint.requests) == 1
+
+
 def test_a_sender_that_loses_the_pace_to_a_rival_takes_the_slots_after_it(world, tenant, endpoint):
     tenant.subscribe(endpoint.url, rate_limit_per_second=20)
     world.run()

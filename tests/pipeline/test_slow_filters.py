@@ -49,6 +49,24 @@ def test_matching_goes_on_where_it_stopped_and_holds_up_no_other_tenant(world, e
     assert max(*runs, quick.requests[0].at - published) < MINUTE
 
 
+@pytest.mark.parametrize(("seconds", "padding"), [("2", 0), ("12", 20_000)])
+def test_a_batch_full_of_slow_events_lets_another_tenants_through(world, endpoint, runs, seconds, padding):
+    slow, other, quick = world.tenant("slow"), world.tenant("other"), world.network.endpoint()
+    slow.configure(ordering="strict")
+    other.configure(ordering="strict")
+    for n in range(10):
+        slow.subscribe(endpoint.url, filter=ODD if n else EVEN, name=seconds)
+    other.subscribe(quick.url)
+    slow.publish_batch([slow.event(data={"n": 0, "place": n, "x": "x" * padding}) for n in range(9)])
+    other.publish()
+    world.invoke("ordered_ingest")
+    world.invoke("ordered_deliveries")
+
+    assert len(quick.requests) == 1
+    world.run()
+    assert [data["place"] for data in endpoint.data] == list(range(9))
+
+
 def test_matching_that_leaves_no_time_to_fan_out_is_not_done_again(world, tenant, endpoint, runs):
     for seconds in ("12", "25"):
         tenant.subscribe(endpoint.url, filter=EVEN, name=seconds)

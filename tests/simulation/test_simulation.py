@@ -59,7 +59,7 @@ def acknowledge_everything(monkeypatch):
     ("sabotage", "finding"),
     [
         (take_a_resumed_fan_out_for_a_repeat, "lost or doubled|never finished"),
-        (ignore_failed_entries_of_a_batch, "lost or doubled|never finished"),
+        (ignore_failed_entries_of_a_batch, "lost or doubled|never finished|told of once"),
         (attempt_whenever_a_message_wakes, "an attempt came early"),
         (overtake_a_blocked_line, "out of order|overtook"),
         (forget_other_batches_turns, "faster than the rate limit"),

@@ -153,6 +153,10 @@ def test_thresholds_are_the_subscriptions_or_else_the_profiles(own, passing):
     assert selector.wants(candidate("budget.exhausted", '{"threshold":0.1}'))
 
 
+def test_all_the_operators_of_a_field_are_tried_on_the_longest_list():
+    assert not passes({"v": [{"prefix": str(n)} for n in range(20)]}, '{"v":[' + "1," * 2**19 + "1]}")
+
+
 @pytest.mark.parametrize("field", ["f{}", "items.f{}"])
 def test_a_filter_that_would_take_too_long_lets_the_event_through(monkeypatch, field):
     monkeypatch.setattr(filters, "MAX_STEPS", 10_000)

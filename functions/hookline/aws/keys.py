@@ -84,7 +84,7 @@ def delivery(ref: DeliveryRef) -> Key:
 
 
 def due(ref: DeliveryRef, *, degraded: bool) -> str:
-    return DUE_PARTITIONS[shard_of(ref.position) + SHARDS * degraded]
+    return DUE_PARTITIONS[shard_of(ref.subscription_id + ref.position) + SHARDS * degraded]
 
 
 def line(line_id: str) -> Key:

@@ -11,14 +11,14 @@ Test = Callable[[Any], bool]
 
 MAX_DEPTH = 10
 MAX_OPERATORS = 20  # for one field; plain values are looked up at once, and have no limit
-MAX_STEPS = 3_000_000  # a few seconds; only a long filter on a long list comes near
+MAX_STEPS = 3_000_000  # a few seconds; only many fields on a long list of objects come near
 OPERATORS = ("prefix", "suffix", "anything-but", "numeric", "exists")
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, "=": operator.eq, ">=": operator.ge, ">": operator.gt}
 _MISSING = object()
 
 
-class _TooCostly(Exception):
-    pass
+class TooCostly(Exception):
+    """The test gave up, since it could outlast any function."""
 
 
 class _Effort:
@@ -28,7 +28,7 @@ class _Effort:
     def spend(self, steps: int) -> None:
         self._left -= steps
         if self._left < 0:
-            raise _TooCostly
+            raise TooCostly
 
 
 _Walk = Callable[[Any, _Effort], bool]
@@ -37,14 +37,7 @@ _Walk = Callable[[Any, _Effort], bool]
 def compile_filter(pattern: Any) -> Test:
     """A test for a document whose numbers are `Decimal`s. Raises `Invalid` for what it cannot honour."""
     walk = _all_of(pattern, "filter", 1)
-
-    def test(document: Any) -> bool:
-        try:
-            return walk(document, _Effort())
-        except _TooCostly:  # it could outlast any function, and an event is better sent than lost
-            return True
-
-    return test
+    return lambda document: walk(document, _Effort())
 
 
 def _all_of(pattern: Any, path: str, depth: int) -> _Walk:
@@ -86,12 +79,16 @@ def _member(item: Mapping[str, Any], name: str, effort: _Effort) -> Any:
 
 
 def _items(value: Any, effort: _Effort) -> Iterator[Any]:
-    effort.spend(1)
-    if isinstance(value, list):
-        for item in value:
-            yield from _items(item, effort)
-    elif value is not _MISSING:
-        yield value
+    """Lists within lists count as one list. The order does not matter."""
+    lists = [[value]]
+    while lists:
+        items = lists.pop()
+        effort.spend(len(items))
+        for item in items:
+            if isinstance(item, list):
+                lists.append(item)
+            elif item is not _MISSING:
+                yield item
 
 
 def _any_of(rules: Any, path: str) -> _Walk:
@@ -106,7 +103,7 @@ def _any_of(rules: Any, path: str) -> _Walk:
 
     def walk(value: Any, effort: _Effort) -> bool:
         leaves = [item for item in _items(value, effort) if not isinstance(item, dict)]
-        effort.spend(len(leaves) * len(operators))
+        effort.spend(len(leaves) * len(operators) // 5)  # an operator is quicker than a step
         return any(any(map(passes, leaves)) for passes in tests) if leaves else bool(absent)
 
     return walk

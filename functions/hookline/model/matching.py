@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from hookline.model.events import Event
-from hookline.model.filters import compile_filter
+from hookline.model.filters import TooCostly, compile_filter
 from hookline.model.subscriptions import Subscription
 
 THRESHOLD_EVENT = "budget.threshold_crossed"
@@ -23,6 +23,7 @@ class Candidate:
     def __init__(self, event: Event, *, hidden: bool, whole: Callable[[], Event] | None = None) -> None:
         self.event = event
         self.hidden = hidden
+        self.unjudged: list[str] = []  # the subscriptions whose filters gave up on it
         self._whole = whole
 
     @cached_property
@@ -52,8 +53,15 @@ class Selector:
             and self.wants_type(event.event_type, event.category)
             and (not subscription.scope_filter or fits(event.scope or "", subscription.scope_filter))
             and self._passes_thresholds(candidate)
-            and (self._filter is None or self._filter(candidate.document))
+            and self._passes_filter(candidate)
         )
+
+    def _passes_filter(self, candidate: Candidate) -> bool:
+        try:
+            return self._filter is None or self._filter(candidate.document)
+        except TooCostly:  # like an event without a threshold, it is better sent than lost
+            candidate.unjudged.append(self.subscription.subscription_id)
+            return True
 
     def _passes_thresholds(self, candidate: Candidate) -> bool:
         if not self._thresholds or candidate.event.event_type != THRESHOLD_EVENT:

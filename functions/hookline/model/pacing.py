@@ -23,7 +23,7 @@ class Turn:
     is_slot: bool  # otherwise, a time to come back
 
     def is_missed(self, rate: float, now: Millis) -> bool:
-        """Slots that are used late bunch up. This much lateness lets one extra request into a period."""
+        """Slots that are used late bunch up."""
         return self.is_slot and now - self.at > max(SECOND / rate, _ALLOWED_LATENESS)
 
 

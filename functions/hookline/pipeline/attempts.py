@@ -21,6 +21,8 @@ from hookline.wire.terms import Terms
 # Until it is packed, a large event takes several copies of up to 1 MiB. No receiver is waited for meanwhile.
 _FETCHED_AT_ONCE = 4
 _TIME_TO_RECORD = 10 * SECOND
+# While DynamoDB is slow, every turn has passed by the time it is granted.
+_MAX_MISSES = 2
 
 
 class OutOfTime(Exception):
@@ -46,17 +48,18 @@ class Attempts:
         terms = Terms.of(subscription, self._services.profiles.get(subscription.profile))
         rate = terms.rate_limit_per_second
         turn = turns.take(job, subscription, rate) if rate else Turn(clock.now(), is_slot=True)
-        if turn.is_slot:
-            parcel = self._pack(batch, job, subscription, terms)
-            if parcel is None:
-                return delivery.condemned("event_expired")
-            if rate and turn.is_missed(rate, clock.now()):
-                turn = turns.take(job, subscription, rate, missed_one=True)
-            if turn.is_slot:
-                wait = max(0, turn.at - clock.now())
-                _need_time(batch, terms, wait)
-                clock.sleep(wait)
+        if not turn.is_slot:
+            return delivery.due_at(turn.at, booked=True)
+        if (parcel := self._pack(batch, job, subscription, terms)) is None:
+            return delivery.condemned("event_expired")
+        misses = 0
+        while turn.is_slot:
+            wait = max(0, turn.at - clock.now())
+            _need_time(batch, terms, wait)
+            clock.sleep(wait)
+            if not (rate and misses < _MAX_MISSES and turn.is_missed(rate, clock.now())):
                 return self._attempt(job, delivery, terms, parcel)
+            turn, misses = turns.take(job, subscription, rate, missed_one=True), misses + 1
         return delivery.due_at(turn.at, booked=True)
 
     def record_health(self, jobs: Sequence[Job]) -> None:

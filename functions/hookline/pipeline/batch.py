@@ -33,6 +33,9 @@ class Batch:
         """For work that there was no time to start. It comes back at once."""
         self._unstarted.update(messages)
 
+    def is_handed_back(self, message: Message) -> bool:
+        return message in self._unstarted
+
     def in_time(self, messages: Sequence[Message], needed: Millis) -> Iterator[Message]:
         """The first, and more for as long as so much time is left. The rest are handed back."""
         for index, message in enumerate(messages):

@@ -17,6 +17,7 @@ from hookline.pipeline.tenancy import TenantContext
 
 _TIME_TO_FAN_OUT = TIME_FOR_A_STEP + 15 * SECOND
 _TIME_TO_MATCH = _TIME_TO_FAN_OUT + 10 * SECOND
+_LARGE_FROM = 16 * 1024
 
 
 class Ingest:
@@ -29,20 +30,17 @@ class Ingest:
         position = new_batch_position(services.clock.now())
         # Reading and matching can be slow on large events, and what is matched must still be fanned out.
         read = {
-            message: self._read(batch, message) for message in batch.in_time(batch.messages, _TIME_TO_MATCH)
+            message: published
+            for message in batch.in_time(batch.messages, _TIME_TO_MATCH)
+            if (published := self._read(batch, message))
         }
-        tenant_ids = {published.event.tenant_id for published in read.values() if published}
+        tenant_ids = {published.event.tenant_id for published in read.values()}
         contexts = services.tenancy.load([SYSTEM_TENANT, *tenant_ids])
         for tenant_id in sorted(tenant_ids - {SYSTEM_TENANT}):
             if contexts[tenant_id].tenant is None:
                 services.store.tenants.name(tenant_id, time_of(position))
 
-        arrivals: dict[int, Arrival] = {}
-        for index, message in enumerate(batch.in_time(list(read), _TIME_TO_FAN_OUT)):
-            if (published := read[message]) and (
-                arrival := self._admit(batch, message, published, contexts, position_in(position, index))
-            ):
-                arrivals[index] = arrival
+        arrivals = self._admit_all(batch, read, contexts, position)
         # Stored now, a later copy of a failed event would take its id, and so its place in the order.
         stopped = batch.left_out_of({arrival.message for arrival in arrivals.values()})
         arrivals = {index: arrival for index, arrival in arrivals.items() if arrival.message not in stopped}
@@ -57,6 +55,23 @@ class Ingest:
             except Invalid as cause:
                 self._reject(batch, message, cause)
         return None
+
+    def _admit_all(
+        self, batch: Batch, read: dict[Message, Published], contexts: dict[str, TenantContext], position: str
+    ) -> dict[int, Arrival]:
+        """By place in the batch. Small events go first, and a tenant has one go at running out of time."""
+        places = {message: index for index, message in enumerate(batch.messages)}
+        small_first = sorted(read, key=lambda message: read[message].event.payload_size() > _LARGE_FROM)
+        arrivals, slow_tenants = {}, set()
+        for message in batch.in_time(small_first, _TIME_TO_FAN_OUT):
+            published, index = read[message], places[message]
+            if published.event.tenant_id in slow_tenants:
+                batch.hand_back(message)
+            elif arrival := self._admit(batch, message, published, contexts, position_in(position, index)):
+                arrivals[index] = arrival
+            elif batch.is_handed_back(message):
+                slow_tenants.add(published.event.tenant_id)
+        return dict(sorted(arrivals.items()))
 
     def _admit(
         self,

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from hookline.aws.queues import Message
 from hookline.model.events import Match
 from hookline.model.matching import Audience, Candidate
+from hookline.model.subscriptions import Subscription
 from hookline.model.times import SECOND
 from hookline.pipeline.batch import Batch
 from hookline.pipeline.fan_out import TIME_FOR_A_STEP
@@ -26,12 +27,11 @@ def match(
     """None if it ran out of time."""
     event, started, store = candidate.event, services.clock.now(), services.store.verdicts
     selectors = {
-        f"{selector.subscription.subscription_id}@{selector.subscription.updated_at}": selector
+        _version(selector.subscription, candidate): selector
         for audience in audiences
         for selector in audience.asking_for(event)
     }
-    resumed = message.receive_count > 1 and any(each.subscription.filter for each in selectors.values())
-    verdicts = store.get(event.tenant_id, origin) if resumed else {}
+    verdicts = store.get(event.tenant_id, origin) if selectors and message.receive_count > 1 else {}
 
     def is_slow() -> bool:
         return services.clock.now() - started > _SLOW_FROM
@@ -43,7 +43,15 @@ def match(
             verdicts[version] = selector.wants(candidate)
     if is_slow():  # even when it is done, since there may be no time left to fan it out
         store.save(event.tenant_id, origin, verdicts)
+    for subscription_id in candidate.unjudged:
+        ids = {"tenant_id": event.tenant_id, "subscription_id": subscription_id, "event_id": event.event_id}
+        services.telemetry.log("filter too costly", level="WARNING", **ids)
     if selectors.keys() - verdicts.keys():
         return None
     wanting = (selector.subscription for version, selector in selectors.items() if verdicts[version])
     return tuple(Match(each.subscription_id, each.system_wide, each.epoch) for each in wanting)
+
+
+def _version(subscription: Subscription, candidate: Candidate) -> str:
+    """All that a verdict rests on and that can change between invocations."""
+    return f"{subscription.subscription_id} {subscription.updated_at} {candidate.hidden:d}"

@@ -29,8 +29,9 @@ class Sender:
         jobs, workers = load_jobs(self._services, batch, events=True), self._services.workers
         if batch.queue.fifo:
             sequences = grouped(jobs, lambda job: job.ticket.line or "")
+            turns = self._attempts.turns_for([])  # each takes its turn when it is next in its sequence
             workers.each(
-                lambda each: self._sequence(batch, *each, alone=len(sequences) == 1), sequences.items()
+                lambda each: self._sequence(batch, turns, *each, alone=len(sequences) == 1), sequences.items()
             )
         else:
             turns = self._attempts.turns_for(job for job in jobs if not job.diverted)
@@ -46,14 +47,14 @@ class Sender:
                 self._pass_on(batch, job, held=held)
             except OutOfTime:
                 batch.hand_back(job.message)
-            except Contended:  # the message backs off, which leaves the pace to fewer senders
-                self._services.telemetry.log("got no turn", level="WARNING", **job.log_fields)
+            except Contended:
+                self._back_off(job)
             except Conflict:
                 # The winner may be this very message, handed out twice, and acknowledging it deletes both.
                 self._services.queues.retries.send(replace(job.ticket, spare=True))
                 batch.done(job.message)
 
-    def _sequence(self, batch: Batch, line: str, jobs: list[Job], *, alone: bool) -> None:
+    def _sequence(self, batch: Batch, turns: Turns, line: str, jobs: list[Job], *, alone: bool) -> None:
         """Sends one FIFO group in order. What cannot go promptly joins the line, and the queue moves on."""
         services, first, rest = self._services, jobs[0], list(jobs)
         with services.telemetry.surviving("could not send a sequence", **first.log_fields):
@@ -62,7 +63,7 @@ class Sender:
             try:
                 while rest and flowing:
                     job = rest[0]
-                    advanced = self._attempts.advance(batch, job, self._attempts.turns_for([job]))
+                    advanced = self._attempts.advance(batch, job, turns)
                     # The sweeper must not wake a head before it has joined its line.
                     held = self._save(job, advanced, may_hold=bool(advanced and not advanced.blocked_line))
                     if job.holds_up_line:
@@ -72,10 +73,16 @@ class Sender:
                 if rest:
                     services.lines.join(line, [job.ticket for job in rest])
                     batch.done(*(job.message for job in rest))
-            except (OutOfTime, Contended, Conflict):
+            except Contended:
+                self._back_off(rest[0])
+            except (OutOfTime, Conflict):
                 batch.hand_back(*(job.message for job in rest))
             if not alone:  # this group's next messages need not wait for the other groups in the batch
                 batch.queue.delete([job.message for job in jobs if batch.is_done(job.message)])
+
+    def _back_off(self, job: Job) -> None:
+        """Left unfinished, the message comes back later each time, which leaves the pace to fewer senders."""
+        self._services.telemetry.log("got no turn", level="WARNING", **job.log_fields)
 
     def _save(self, job: Job, advanced: Delivery | None, *, may_hold: bool) -> bool:
         """Returns whether the due index now holds the delivery."""
