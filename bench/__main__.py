@@ -53,16 +53,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Measures Hookline against an emulator on loopback.")
     parser.add_argument("--only", action="append", choices=PARTS, help="run just this part; can be repeated")
     console, figures = Console(), dict[str, float]()
+    OUTPUT.parent.mkdir(exist_ok=True)
     for name in parser.parse_args().only or PARTS:
         console.print(f"Measuring {name} ...")
         figures |= {key: round(figure, 3) for key, figure in PARTS[name]().items()}
+        OUTPUT.write_text(json.dumps(figures, indent=2) + "\n")  # now, in case a later part fails
 
     table = Table("Figure", "Measured", "Target", "")
     for key, figure in figures.items():
         table.add_row(key, f"{figure:,.2f}", *verdict(key, figure))
     console.print(table)
-    OUTPUT.parent.mkdir(exist_ok=True)
-    OUTPUT.write_text(json.dumps(figures, indent=2) + "\n")
 
 
 if __name__ == "__main__":

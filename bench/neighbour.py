@@ -25,7 +25,8 @@ def neighbour() -> dict[str, float]:
 
 def _round(stack: Deployed, tenant_id: str) -> dict[str, float]:
     quiet = _p99(stack, lambda sent: sent < SAMPLES)
-    noisy = stack.subscribe(tenant_id, "/hang")
+    # After a shorter second wait, its held retries would come back during a later round.
+    noisy = stack.subscribe(tenant_id, "/hang", retry_schedule=[5, 86_400])
     started = time.monotonic()
     stack.publish([payloads.event(stack.random, tenant_id) for _ in range(BACKLOG)])
     onset = _p99(stack, lambda sent: sent % 10 > 0 or stack.api("GET", noisy)["health"] != "DEGRADED")
