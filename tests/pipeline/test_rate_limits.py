@@ -1,15 +1,14 @@
 """`rate_limit_per_second`, under backlogs, stalls and rival senders."""
 
-from itertools import pairwise
-
 import pytest
 
 from hookline.model.times import MINUTE, SECOND
 from tests.world.dynamodb import refusal
 
 
-def shortest_gap(endpoint):
-    return min(later - earlier for earlier, later in pairwise(sorted(each.at for each in endpoint.requests)))
+def shortest_gap(endpoint, apart=1):
+    times = sorted(request.at for request in endpoint.requests)
+    return min(later - earlier for earlier, later in zip(times, times[apart:], strict=False))
 
 
 def writes_pace(name, call):
@@ -28,10 +27,7 @@ def test_a_rate_limit_holds_spends_no_attempt_and_drains_without_spinning(
 
     times = [request.at for request in endpoint.requests]
     window = max(1, round(rate))
-    assert (
-        min(later - earlier for earlier, later in zip(times, times[window:], strict=False))
-        >= 0.95 * window / rate * SECOND
-    )
+    assert shortest_gap(endpoint, window) >= 0.95 * window / rate * SECOND
     assert times[-1] - times[0] <= (count / rate * 1.1 + 4) * SECOND
     assert [each["attempts"] for each in subscription.deliveries(status="SUCCESS")] == [1] * count
     assert world.calls["sqs.send_message"] <= 2 * count
@@ -65,8 +61,7 @@ def test_slots_that_a_stall_has_let_pass_are_not_used_all_at_once(world, tenant,
 
     world.on_call = stall_once
     world.run()
-    times = [request.at for request in endpoint.requests]
-    assert min(later - earlier for earlier, later in zip(times, times[5:], strict=False)) >= SECOND
+    assert shortest_gap(endpoint, 5) >= SECOND
     assert [each["attempts"] for each in subscription.deliveries(status="SUCCESS")] == [1] * 10
 
 
@@ -80,9 +75,8 @@ def test_a_stall_while_waiting_for_a_slot_is_not_followed_by_a_burst(world, tena
     )
     world.run()
 
-    times = [request.at for request in endpoint.requests]
-    assert (len(times), stalls) == (10, [])
-    assert min(later - earlier for earlier, later in zip(times, times[2:], strict=False)) >= 250
+    assert (len(endpoint.requests), stalls) == (10, [])
+    assert shortest_gap(endpoint, 2) >= 250
 
 
 def test_requests_still_go_out_when_granting_a_slot_takes_longer_than_it_lasts(world, tenant, endpoint):

@@ -10,6 +10,7 @@ from hookline.model.times import Millis, iso
 
 EMPTY_OBJECT = Raw(b"{}")
 ABSENT = Raw()
+_CHEAP_UP_TO = 16 * 1024
 
 
 class Once(Struct, frozen=True):
@@ -49,6 +50,9 @@ class Event(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     def payload_size(self) -> int:
         return len(self.data) + len(self.actor) + len(self.metadata)
+
+    def is_costly_to_parse(self) -> bool:
+        return self.payload_size() > _CHEAP_UP_TO
 
     def without_payload(self) -> "Event":
         return msgspec.structs.replace(self, data=EMPTY_OBJECT, actor=ABSENT, metadata=ABSENT)

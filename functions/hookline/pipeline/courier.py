@@ -29,9 +29,6 @@ from hookline.wire.redaction import excerpt_of, secrets_in_header, secrets_in_ta
 from hookline.wire.signing import Secret
 from hookline.wire.webhook import Webhook
 
-# Parsed, a payload can take forty times its size. Threads would not parse any faster together.
-_RENDERED_ALONE_FROM = 16 * 1024
-
 
 @dataclass(frozen=True)
 class Errand:
@@ -84,7 +81,8 @@ class Courier:
         event, subscription, now = errand.event, errand.subscription, self._services.clock.now()
         profile, opened = self._services.profiles.get(subscription.profile), self._open(subscription, now)
         parcel = partial(Parcel, replace(errand, event=event.without_payload()), profile, opened)
-        alone = self._rendering if event.payload_size() > _RENDERED_ALONE_FROM else nullcontext()
+        # Parsed, a payload can take forty times its size. Threads would not parse any faster together.
+        alone = self._rendering if event.is_costly_to_parse() else nullcontext()
         if subscription.destination.type == WEBHOOK:
             event_id = envelope.wire_event_id(event, profile, system_wide=subscription.system_wide)
             with alone:

@@ -17,7 +17,6 @@ from hookline.pipeline.tenancy import TenantContext
 
 _TIME_TO_FAN_OUT = TIME_FOR_A_STEP + 15 * SECOND
 _TIME_TO_MATCH = _TIME_TO_FAN_OUT + 10 * SECOND
-_LARGE_FROM = 16 * 1024
 
 
 class Ingest:
@@ -61,7 +60,7 @@ class Ingest:
     ) -> dict[int, Arrival]:
         """By place in the batch. Small events go first, and a tenant has one go at running out of time."""
         places = {message: index for index, message in enumerate(batch.messages)}
-        small_first = sorted(read, key=lambda message: read[message].event.payload_size() > _LARGE_FROM)
+        small_first = sorted(read, key=lambda message: read[message].event.is_costly_to_parse())
         arrivals, slow_tenants = {}, set()
         for message in batch.in_time(small_first, _TIME_TO_FAN_OUT):
             published, index = read[message], places[message]
