@@ -8,7 +8,7 @@ from functools import cache
 import pytest
 
 from tests.simulation import survey
-from tests.upgrade import release
+from tests.upgrade.release import RELEASES
 
 pytestmark = pytest.mark.xdist_group("simulated release")
 
@@ -32,6 +32,7 @@ BROKEN = {
 
 @cache
 def broken_by_the_release(kind):
+    release = RELEASES["4c36165"]
     command = [sys.executable, "-P", survey.__file__, kind, "200", *BROKEN[kind]]
     run = subprocess.run(
         command, cwd=release.tree(), env=release.environment(), capture_output=True, text=True

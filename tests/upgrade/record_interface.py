@@ -4,8 +4,9 @@ import sys
 from pathlib import Path
 
 from tests.infra.tools import run
-from tests.upgrade import release
+from tests.upgrade.release import RELEASES
 
+release = RELEASES["4c36165"]
 RECORDER = Path(__file__).with_name("interface.py")
 RECORDING = Path(__file__).with_name(f"interface-{release.COMMIT}.json")
 

@@ -14,8 +14,8 @@ from hookline_cli.local import LocalOptions, emulator
 from hookline_cli.local.synthesis import synthesis
 from tests.support.verifiers import VERIFIERS
 from tests.support.waiting import eventually
-from tests.upgrade import release
 from tests.upgrade.deployment import Deployment
+from tests.upgrade.release import RELEASES
 from tests.world.world import World
 
 # Long enough to outlast the filling, and short enough not to be waited for afterwards.
@@ -35,6 +35,7 @@ def across_the_upgrade(story):
 @pytest.fixture(scope="module")
 def upgraded(receiver):
     """Every story, stopped at its `yield`, on a stack that has since been updated."""
+    release = RELEASES["4c36165"]
     options = LocalOptions(
         extra_profiles=[release.tree() / "examples" / "profiles"],
         # Each batch in progress is a process to start.
