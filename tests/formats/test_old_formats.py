@@ -1,44 +1,21 @@
 """What an earlier release stored must open whole, and its unfinished work must finish."""
 
-import base64
-import json
 from datetime import UTC, datetime
-from pathlib import Path
 
 import pytest
 from standardwebhooks import Webhook
 
 from tests.formats.record import DOWN_URL, URL
-from tests.world.sqs import Stored
+from tests.formats.recordings import FOLDER, read, restore
 from tests.world.world import World
 
-RECORDINGS = sorted(Path(__file__).parent.glob("format-*.json"))
+RECORDINGS = sorted(path.stem for path in FOLDER.glob("format-?.json"))
 
 
-def restored(recording):
-    world = World()
-    world.clock.time, cloud = recording["time"], world.cloud
-    for item in recording["items"]:
-        cloud.dynamodb.put_item(Item=item)
-    for queue, messages in recording["queues"].items():
-        world.messages(queue).extend(Stored(**message | {"receipts": ()}) for message in messages)
-    for key, text in recording["objects"].items():
-        cloud.s3.objects[key] = text.replace("<66,000 x>", "x" * 66_000).encode()
-    cloud.kms.keys.update(recording["data_keys"])
-    return world
-
-
-def read(path):
-    return json.loads(
-        path.read_text(),
-        object_hook=lambda each: base64.b64decode(each["base64"]) if "base64" in each else each,
-    )
-
-
-@pytest.mark.parametrize("path", RECORDINGS, ids=lambda path: path.stem)
-def test_a_recording_opens_and_runs_to_its_end(path):
-    recording = read(path)
-    world = restored(recording)
+@pytest.mark.parametrize("name", RECORDINGS)
+def test_a_recording_opens_and_runs_to_its_end(name):
+    recording = read(name)
+    world = restore(World(), recording)
     endpoint, key = world.network.endpoint(url=URL), world.admin.using(recording["api_key"])
     key.post("/v1/events", {"event_type": "order.paid", "data": 9, "once": {"key": "4"}})
     world.run()
@@ -59,10 +36,10 @@ def test_a_recording_opens_and_runs_to_its_end(path):
     assert world.metric("InternalErrors") == 0
 
 
-@pytest.mark.parametrize("path", RECORDINGS[1:], ids=lambda path: path.stem)
-def test_what_needs_format_2_opens_and_runs_to_its_end(path):
-    recording = read(path)
-    world = restored(recording)
+@pytest.mark.parametrize("name", RECORDINGS[1:])
+def test_what_needs_format_2_opens_and_runs_to_its_end(name):
+    recording = read(name)
+    world = restore(World(), recording)
     endpoint = world.network.endpoint(url=DOWN_URL)
     world.run()
 
