@@ -1,7 +1,8 @@
-"""A world in the middle of a deploy: the release and the working tree share one table and its queues."""
+"""A world in the middle of a deploy: a release and the working tree share a table and its queues."""
 
 import copy
 import importlib
+import random
 import sys
 from collections import defaultdict
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from functools import cache
 
 from tests.upgrade.release import RELEASES
 from tests.world.dynamodb import refusal
+from tests.world.scripted import ScriptedWorld
 from tests.world.world import Crash, World
 
 _PACKAGES = ("hookline", "tests")
@@ -34,9 +36,9 @@ def _as_released(release):
 
 
 @cache
-def _released_world_module(release):
+def _released_module(release, name):
     with _as_released(release):
-        module = importlib.import_module("tests.world.world")
+        module = importlib.import_module(name)
         assert sys.modules["hookline"].__file__.startswith(str(release.tree()))
         return module
 
@@ -44,25 +46,53 @@ def _released_world_module(release):
 class MixedWorld(World):
     """While `deploying`, chance picks the version for each request and batch, and some calls fail."""
 
-    def __init__(self, chance, fault_rate, release=RELEASES["4c36165"]):
-        super().__init__()
+    def __init__(self, chance, fault_rate, release=RELEASES["4c36165"], **settings):
+        super().__init__(**settings)
         self.release = release
         self.deploying = True
         self.released_share = 0.5
+        self.released_source = None
+        self._own_source = None
         self._chance = chance
         self._fault_rate = fault_rate
-        module = _released_world_module(release)
-        self._released_crash = module.Crash
+        self._released_crash = _released_module(release, "tests.world.world").Crash
+        released_world = self._released_class()
         with _as_released(self.release):
             cloud = copy.copy(self.cloud)  # the same services, with only the queues that the release knows
             cloud.urls = {queue: cloud.urls[queue] for queue in sys.modules["tests.world.cloud"].QUEUES}
-            self.released = module.World(self.clock, cloud)
+            self.released = released_world(clock=self.clock, cloud=cloud, **settings)
 
-    def endpoint(self, reply):
+    def endpoint(self, reply, url=None):
         """A receiver that both versions reach, at the URL returned. `reply` gives a call its status."""
-        url = self.network.endpoint(reply).url
+        url = self.network.endpoint(reply, url=url).url
         self.released.network.endpoint(reply, url=url)
         return url
+
+    def follow_stream(self, **options):
+        """One event source, whose batches go to either version if the release can take them."""
+        super().follow_stream(**options)
+        if hasattr(self.released, "stream"):
+            self.released.stream = self.stream
+        return self
+
+    def follow_stream_twice(self, **options):
+        """Two event sources, each with its own checkpoints. Ours reads nothing until `start_own_source`."""
+        dynamodb = self.cloud.dynamodb
+        with _as_released(self.release):
+            self.released.follow_stream(**options)
+        to_theirs = dynamodb.on_change
+        super().follow_stream(**options)
+        to_ours, self._own_source, self.stream = dynamodb.on_change, self.stream, None
+        dynamodb.on_change = lambda old, new: (to_theirs(old, new), to_ours(old, new))
+        self.released_source = self.released.stream
+
+    def start_own_source(self):
+        """It starts at the stream's oldest record, as `TRIM_HORIZON` does."""
+        self.stream = self._own_source
+
+    def wakeups(self):
+        at = self.released_source.next_batch_at() if self.released_source else None
+        return super().wakeups() | ({} if at is None else {"released_source": at})
 
     def request(self, *request):
         if self._picks_release():
@@ -73,14 +103,19 @@ class MixedWorld(World):
         return super().request(*request)
 
     def invoke(self, source, *arguments, **options):
-        if self._picks_release() and source in (*self.released.stages, "sweeper"):
+        shares_stream = self.stream is getattr(self.released, "stream", False)
+        theirs = (*self.released.stages, "sweeper", *(["stream"] if shares_stream else []))
+        if source == "released_source" or (self._picks_release() and source in theirs):
             if source == "sweeper":
                 self._swept_at = self.clock.now()
             with _as_released(self.release), self._faults(self.released, self._released_crash):
-                self.released.invoke(source)
+                self.released.invoke("stream" if source == "released_source" else source)
         else:
             with self._faults(self, Crash):
                 super().invoke(source, *arguments, **options)
+
+    def _released_class(self):
+        return _released_module(self.release, "tests.world.world").World
 
     def _picks_release(self):
         return self.deploying and self._chance.random() < self.released_share
@@ -102,3 +137,16 @@ class MixedWorld(World):
             yield
         finally:
             world.on_call = usual
+
+
+class ScriptedMixedWorld(MixedWorld, ScriptedWorld):
+    """With the setting `transform`, which runs both versions' scripts."""
+
+    def _released_class(self):
+        return _released_module(self.release, "tests.world.scripted").ScriptedWorld
+
+
+def seeded_chance(seed, monkeypatch):
+    for source in ("os.urandom", "random._urandom"):  # ids choose shards, and jitter follows from them
+        monkeypatch.setattr(source, random.Random(f"{source} {seed}").randbytes)
+    return random.Random(seed)
