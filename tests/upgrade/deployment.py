@@ -1,5 +1,7 @@
-"""One stack on the emulator, deployed from the release and then updated to the working tree."""
+"""One stack on the emulator, deployed from a release and then updated to the working tree."""
 
+import base64
+import hashlib
 import json
 import zlib
 
@@ -17,6 +19,7 @@ class Deployment:
         self.receiver = receiver
         self._last_steps = []
         self._failing = []
+        self._deployed = []
 
         aws.client("s3").create_bucket(Bucket=ASSETS_BUCKET)
         self.stack = LocalStack(aws, self._deploy("create", assets))
@@ -58,6 +61,11 @@ class Deployment:
         functions = self.aws.client("lambda").list_functions()["Functions"]
         return {function["CodeSha256"] for function in functions}
 
+    def asset_hashes(self):
+        """Of the latest deploy, as in `code_hashes`. An asset under the same key is not deployed again."""
+        contents = (assets[key] for key in self._deployed[-1] for assets in self._deployed if key in assets)
+        return {base64.b64encode(hashlib.sha256(each).digest()).decode() for each in contents}
+
     def log(self):
         logs = self.aws.client("logs")
         return [
@@ -68,11 +76,13 @@ class Deployment:
             if event["message"].startswith("{")
         ]
 
+    def items(self):
+        scan = self.aws.client("dynamodb").get_paginator("scan")
+        return list(scan.paginate(TableName=self._table).search("Items"))
+
     def held(self, subscription):
         """The subscription's items in the due index."""
-        scan = self.aws.client("dynamodb").get_paginator("scan")
-        items = (item for page in scan.paginate(TableName=self._table) for item in page["Items"])
-        return [item for item in items if "dpk" in item and subscription.id in item["pk"]["S"]]
+        return [item for item in self.items() if "dpk" in item and subscription.id in item["pk"]["S"]]
 
     def bring_forward(self, item, by):
         """The emulator's clock cannot be moved, so a held delivery's due time is. Nothing else changes."""
@@ -91,6 +101,7 @@ class Deployment:
         return self.stack.outputs["TableName"]
 
     def _deploy(self, action, assets):
+        self._deployed.append(assets)
         s3, cloudformation = self.aws.client("s3"), self.aws.client("cloudformation")
         for key, content in assets.items():
             s3.put_object(Bucket=ASSETS_BUCKET, Key=key, Body=content)

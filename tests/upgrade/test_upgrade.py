@@ -1,9 +1,12 @@
-"""The release is deployed and filled, and that same stack is updated to the working tree.
+"""Each release is deployed and filled, and that same stack is updated to the working tree.
 
 To check something more, add a function with `@across_the_upgrade`. Up to its `yield` it runs on the
 release, and from there on the updated stack, as a test of its own. Give it a tenant of its own.
+`@across_the_upgrade_from` is for what only some releases can do.
 """
 
+import json
+from collections import Counter
 from urllib.parse import urlsplit
 
 import pytest
@@ -12,8 +15,12 @@ import requests
 from hookline.model.times import HOUR
 from hookline_cli.local import LocalOptions, emulator
 from hookline_cli.local.synthesis import synthesis
+from tests.erasure.dump import holding, item_text
+from tests.formats.recordings import read
 from tests.support.verifiers import VERIFIERS
 from tests.support.waiting import eventually
+from tests.transformations.runaways import handler
+from tests.upgrade.counts import counted, counts_in_history
 from tests.upgrade.deployment import Deployment
 from tests.upgrade.release import RELEASES
 from tests.world.world import World
@@ -21,33 +28,47 @@ from tests.world.world import World
 # Long enough to outlast the filling, and short enough not to be waited for afterwards.
 KEEPS_TRYING = [8] * 10 + [30] * 10
 RELEASED_PROFILES = ("standard", "cicosts", "cirrova", "cycles", "stackspend", "stripe", "github")
-STORIES = []
+RELEASED_OPTIONS = {"4c36165": {}, "37447e2": {"transformations": True}}
+STORIES = {commit: [] for commit in RELEASES}
 
 
-def across_the_upgrade(story):
-    def second_half(upgraded):
-        assert next(upgraded[story], "ended") == "ended", "a story has one `yield`"
+def across_the_upgrade_from(*commits):
+    def declare(story):
+        @pytest.mark.parametrize("upgraded", commits, indirect=True)
+        def second_half(upgraded):
+            assert next(upgraded[story], "ended") == "ended", "a story has one `yield`"
 
-    STORIES.append(story)
-    return second_half
+        for commit in commits:
+            STORIES[commit].append(story)
+        return second_half
+
+    return declare
+
+
+across_the_upgrade = across_the_upgrade_from(*RELEASES)
 
 
 @pytest.fixture(scope="module")
-def upgraded(receiver):
-    """Every story, stopped at its `yield`, on a stack that has since been updated."""
-    release = RELEASES["4c36165"]
-    options = LocalOptions(
-        extra_profiles=[release.tree() / "examples" / "profiles"],
-        # Each batch in progress is a process to start.
-        options={"concurrency": {"ingest": 2, "deliveries": 2, "ordered_deliveries": 2, "retries": 2}},
-    )
-    with synthesis(options) as new_assets, emulator() as aws:
-        site = Deployment(aws, release.assets(options), receiver)
-        stories = {story: story(site) for story in STORIES}
+def upgraded(request, receiver):
+    """Every story of one release, stopped at its `yield`, on a stack that has since been updated."""
+    release = RELEASES[request.param]
+    # The same for both releases, so that it is synthesised once. `max_subscriptions` has every function
+    # updated, even while the code is still the release's.
+    updated = options_with(transformations=True, max_subscriptions=999)
+    with synthesis(updated) as new_assets, emulator() as aws:
+        site = Deployment(aws, release.assets(options_with(**RELEASED_OPTIONS[release.commit])), receiver)
+        stories = {story: story(site) for story in STORIES[release.commit]}
         for story in stories.values():
             next(story)
         site.update(new_assets())
         yield stories
+
+
+def options_with(**more):
+    # Each batch in progress is a process to start.
+    caps = {"ingest": 2, "deliveries": 2, "ordered_deliveries": 2, "retries": 2}
+    profiles = RELEASES["4c36165"].tree() / "examples" / "profiles"
+    return LocalOptions(extra_profiles=[profiles], options={"concurrency": caps, **more})
 
 
 def data_of(received):
@@ -74,12 +95,12 @@ def test_the_code_is_replaced_and_nothing_that_holds_data_or_has_an_address(site
         *("SecretsManager::Secret", "Logs::LogGroup", "ApiGatewayV2::Api"),
     )
     assert all(site.resources(kind) for kind in kinds)
-    resources, stack, code = site.resources(*kinds), site.stack, site.code_hashes()
+    resources, stack = site.resources(*kinds), site.stack
     yield
     assert_kept(resources, site.resources(*kinds))
     assert_kept(stack.outputs, site.stack.outputs)
     assert site.stack.admin_key == stack.admin_key
-    assert code.isdisjoint(site.code_hashes())
+    assert site.code_hashes() <= site.asset_hashes()
     assert site.admin.get("/openapi.json")["components"] == World().admin.get("/openapi.json")["components"]
 
 
@@ -175,7 +196,7 @@ def test_failed_deliveries_can_be_resent_and_a_held_retry_is_released(site):
     assert len(subscription.deliveries(status="FAILED")) == 19
 
 
-@across_the_upgrade
+@across_the_upgrade_from("4c36165")
 def test_old_failures_retries_and_events_are_found_and_counts_begin(site):
     tenant, endpoint = site.tenant("finding"), site.endpoint_down_until_update()
     dead, deleted, waiting = (
@@ -303,6 +324,132 @@ def test_a_burst_that_was_queued_before_the_update_is_delivered_once(site):
     yield
     subscription.wait("SUCCESS", 60)
     assert sorted(data_of(endpoint.requests)) == list(range(60))
+
+
+@across_the_upgrade_from("37447e2")
+def test_no_count_is_lost_or_doubled(site):
+    tenant = site.tenant("counted")
+    subscriptions = [
+        tenant.subscribe(site.receiver.endpoint(status).url, retry_schedule=[], disable_after_failures=0)
+        for status in (200, 500)
+    ]
+
+    def assert_counted(deliveries):
+        subscriptions[0].wait("SUCCESS", deliveries)
+        subscriptions[1].wait("FAILED", deliveries)
+        expected = counts_in_history(site.admin, [each.id for each in subscriptions])
+        assert expected["attempts"] == 2 * deliveries
+        eventually(lambda: counted(site.admin, tenant.id) == expected)
+
+    tenant.publish_many(4)
+    assert_counted(4)
+    assert any(
+        item["pk"]["S"].startswith("COUNTLOG#") and tenant.id in item_text(item) for item in site.items()
+    )
+    # A test is sent at once, so its record is on the stream while no function reads that.
+    site.just_before_update(lambda: [each.post("test") for each in subscriptions])
+    yield
+    tenant.publish_many(2)
+    assert_counted(7)
+
+
+@across_the_upgrade_from("37447e2")
+def test_a_cancelled_replay_sends_no_more(site):
+    tenant, endpoint = site.tenant("cancelled"), site.endpoint_down_until_update()
+    tenant.publish_many(3)
+    eventually(lambda: len(site.admin.all("/v1/admin/events", tenant_id=tenant.id, category="order")) == 3)
+    subscription = tenant.subscribe(endpoint.url, retry_schedule=[3600])
+    path = f"/v1/admin/replays/{subscription.post('replay')['replay_id']}"
+    subscription.wait("RETRYING", 3)
+    site.just_before_update(lambda: site.admin.ok("DELETE", path))
+    yield
+    eventually(lambda: counted(site.admin, tenant.id) == Counter(attempts=3, failed_attempts=3, failed=3))
+    assert [each["failure_reason"] for each in subscription.deliveries()] == ["replay_cancelled"] * 3
+    assert (site.admin.get(path)["status"], len(endpoint.requests)) == ("CANCELLED", 3)
+
+
+@across_the_upgrade_from("37447e2")
+def test_a_script_and_its_results_stay(site):
+    tenant, endpoint = site.tenant("scripted"), site.endpoint_down_until_update()
+    script = handler("webhook.cancel = webhook.payload.data === 0; webhook.payload.data *= 10")
+    subscription = tenant.subscribe(endpoint.url, transformation=script, retry_schedule=[3600])
+    tenant.publish_many(2)
+    skipped, [waiting] = subscription.wait("SKIPPED"), subscription.wait("RETRYING")
+    path = f"{subscription.path}/deliveries/{waiting['delivery_id']}"
+    shown = site.admin.get(path)
+    yield
+    assert_kept(shown, site.admin.get(path))
+    subscription.post("retry-now")
+    subscription.wait("SUCCESS")
+    assert_kept(skipped, subscription.deliveries(status="SKIPPED"))
+    assert data_of(endpoint.requests) == [10, 10]
+
+
+@across_the_upgrade_from("37447e2")
+def test_every_kind_of_background_message_is_taken(site):
+    """They are recorded ones, whose tenants are not here. `test_mixed_versions.py` shows their effects."""
+    sqs, recordings = site.aws.client("sqs"), [read("format-2"), *read("format-2-more").values()]
+    urls = {queue: site.stack.outputs[f"{queue.title()}QueueUrl"] for queue in ("sweeps", "replays")}
+
+    def send():
+        for queue, url in urls.items():
+            bodies = (message["body"] for each in recordings for message in each["queues"][queue])
+            by_kind = {tuple(json.loads(body)): body for body in bodies}
+            for body in by_kind.values():
+                sqs.send_message(QueueUrl=url, MessageBody=body)
+
+    def waiting(url):
+        name = "ApproximateNumberOfMessages"
+        return int(sqs.get_queue_attributes(QueueUrl=url, AttributeNames=[name])["Attributes"][name])
+
+    site.just_before_update(send)
+    yield
+    eventually(lambda: not any(map(waiting, urls.values())))  # one that is not understood logs a fault
+
+
+@across_the_upgrade_from("37447e2")
+def test_an_erasure_that_has_begun_ends(site):
+    tenant, endpoint = site.tenant("erased"), site.receiver.endpoint(500)
+    subscription = tenant.subscribe(endpoint.url, retry_schedule=[3600])
+    tenant.publish(data="to be forgotten")
+    subscription.wait("RETRYING")
+    path = f"/v1/admin/tenants/{tenant.id}"
+    site.just_before_update(lambda: site.admin.ok("DELETE", path))
+    yield
+    eventually(lambda: site.admin.request("GET", path).status == 404)
+    assert holding(map(item_text, site.items()), "to be forgotten", subscription.id) == []
+
+
+@across_the_upgrade_from("37447e2")
+def test_a_probe_closes_an_open_circuit_and_what_was_parked_is_delivered(site):
+    tenant, endpoint = site.tenant("breaker"), site.endpoint_down_until_update()
+    subscription = tenant.subscribe(endpoint.url, circuit_breaker=True, retry_schedule=[1, 1, 86_400])
+    tenant.publish_many(12)
+
+    eventually(lambda: site.held(subscription))
+    eventually(lambda: holding(map(item_text, site.items()), f'{subscription.id} - {{"phase":"probing"'))
+    assert subscription.read()["circuit"] == "OPEN"
+    yield
+    subscription.wait("SUCCESS", 12)
+    assert subscription.read()["circuit"] == "CLOSED"
+
+
+@across_the_upgrade_from("37447e2")
+def test_reservations_under_a_rate_limit_are_honoured(site):
+    """This one comes late, so that the update begins before its reserved times."""
+    tenant, endpoints = site.tenant("paced"), [site.receiver.endpoint() for _ in range(2)]
+    soon, later = (
+        tenant.subscribe(endpoint.url, rate_limit_per_second=rate)
+        for endpoint, rate in zip(endpoints, (0.15, 0.001), strict=True)
+    )
+    tenant.publish_many(3)
+    eventually(lambda: len(site.held(later)) == 2)
+    held = site.held(later)
+    eventually(lambda: any(soon.id in each and '"booked"' in each for each in map(item_text, site.items())))
+    yield
+    soon.wait("SUCCESS", 3)
+    site.sweep()
+    assert (site.held(later), [len(each.requests) for each in endpoints]) == (held, [3, 1])
 
 
 @across_the_upgrade
