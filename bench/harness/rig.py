@@ -14,6 +14,7 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 from bench.harness.deployed import Deployed, deployed
 from hookline.api.app import respond
 from hookline.aws.clients import AwsClients, Clients
+from hookline.aws.dynamodb.table import Table
 from hookline.handlers.api_wiring import build_backend
 from hookline.handlers.observability import Handler, logger, observed
 from hookline.handlers.sender_wiring import build_sender
@@ -76,6 +77,7 @@ class Rig:
             self.settings, self.clients, build_services(self.settings, self.clients, workers=workers)
         )
         self.services = wired.services
+        self.table = Table(self.clients, self.settings.table, self.services.clock)
         backend, telemetry = build_backend(wired), wired.services.telemetry
         self.ingest = observed(telemetry, queue_handler(wired.services, Ingest(wired.services)))
         self.sender = observed(telemetry, build_sender(wired, stack.receivers.folder))

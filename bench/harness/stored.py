@@ -5,12 +5,15 @@ import uuid
 from collections.abc import Sequence
 from typing import Any
 
-from hookline.aws.store import Store
 from hookline.model.delivery.attempts import Attempt
-from hookline.model.delivery.deliveries import Delivery, DeliveryRef
+from hookline.model.delivery.deliveries import Delivery, Outcome
+from hookline.model.delivery.machine import Attempted, Matched
+from hookline.model.delivery.schedules import Schedule
+from hookline.model.delivery.wakers import Lane
 from hookline.model.event.events import Event, Match, StoredEvent
 from hookline.model.ids import new_batch_position, position_in
 from hookline.model.times import DAY, Millis
+from hookline.pipeline.services import Services
 from tests.aws_model.usage import MeteredDynamoDb, Usage
 from tests.world.cloud import Cloud
 from tests.world.world import START, VirtualClock, World
@@ -36,15 +39,16 @@ def an_event(rng: random.Random, tenant_id: str, **fields: Any) -> Event:
 
 
 def store_delivered(
-    store: Store, rng: random.Random, batch: Sequence[tuple[str, Event]], now: Millis
+    services: Services, rng: random.Random, batch: Sequence[tuple[str, Event]], now: Millis
 ) -> None:
     """Given one ingest batch's events, each with the subscription that it matched."""
+    store = services.store
     prefix, expires_at = new_batch_position(now), now + 30 * DAY
     store.events.journal(prefix, {index: event for index, (_, event) in enumerate(batch)}, expires_at)
     for index, (subscription_id, event) in enumerate(batch):
         position, matches = position_in(prefix, index), (Match(subscription_id, False, 0),)
         store.events.add(
-            StoredEvent(
+            stored := StoredEvent(
                 event=event,
                 position=position,
                 origin=prefix,
@@ -53,9 +57,7 @@ def store_delivered(
                 matches=matches,
             )
         )
-        ref = DeliveryRef(event.tenant_id, subscription_id, position, event.tenant_id, event.event_id)
-        pending = store.deliveries.save(
-            Delivery(ref=ref, event_type=event.event_type, expires_at=expires_at), None
-        )
+        new = Delivery.of(stored, event.tenant_id, subscription_id)
+        pending = services.deliveries.save(new, Matched(None, Lane.DELIVERIES)).record
         attempt = Attempt(at=now, duration=int(200 * rng.lognormvariate(0, 0.5)), status=200)
-        store.deliveries.save(pending.value.attempted(attempt, event.event_id), pending)
+        services.deliveries.save(pending, Attempted(Outcome(attempt, event.event_id), Schedule([])))

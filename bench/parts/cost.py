@@ -10,7 +10,7 @@ from bench.harness import payloads
 from bench.harness.meter import Meter
 from bench.harness.rig import Rig, Run, invoke
 from hookline.model.metrics import Metric
-from hookline.pipeline.sweep import sweep
+from hookline.pipeline.sweep import Sweeper
 from hookline.runtime import chunks
 
 # Per million.
@@ -141,8 +141,10 @@ def log_bytes(run: Run) -> int:
 
 
 def _idle_month(rig: Rig, sweeper_megabytes: int) -> float:
+    sweep = Sweeper(rig.services)
+
     def sweeper(event: object, context: LambdaContext) -> None:
-        sweep(rig.services)
+        sweep()
 
     while not rig.services.store.backfill.is_done():
         invoke(sweeper, {})

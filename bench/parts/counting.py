@@ -12,8 +12,8 @@ from typing import Any
 from bench.harness.stored import an_event, metered_world, store_delivered
 from bench.parts.cost import FULL_CORE_MB, LAMBDAS_OWN_LOG_BYTES, priced
 from hookline.model.times import MINUTE, SECOND, Millis
-from hookline.pipeline.changes import backfill
-from hookline.pipeline.changes.stage import follow_stream
+from hookline.pipeline.compat.backfill import Backfill
+from hookline.pipeline.stream.stage import StreamFollower
 from tests.aws_model.usage import Usage
 
 RATE = 100
@@ -38,14 +38,16 @@ def used_in_counting(tenants: int, batch: int, duration: Millis, rate: int = RAT
     """For one delivery."""
     usage, rng = Usage(), random.Random(0)
     world = metered_world(usage).follow_stream(shards=STREAM_SHARDS)
-    backfill.advance(world.services, MINUTE)  # it runs once, and is no part of steady state
+    Backfill(world.services).advance(MINUTE)  # it runs once, and is no part of steady state
     owned = [(f"cus_{rng.randbytes(7).hex()}", f"whsub_{rng.randbytes(12).hex()}") for _ in range(tenants)]
     used = dict.fromkeys(("write_units", "read_units", "lambda_requests", "gb_seconds", "log_bytes"), 0.0)
+
+    follow = StreamFollower(world.services)
 
     def metered(event: Any) -> Any:
         writes, reads, calls = usage.write_units, usage.read_units, world.calls.total()
         started = time.process_time()
-        answer = follow_stream(world.services, event)
+        answer = follow(event)
         seconds = time.process_time() - started + (world.calls.total() - calls) * SECONDS_A_CALL
         used["write_units"] += usage.write_units - writes
         used["read_units"] += usage.read_units - reads
@@ -57,7 +59,7 @@ def used_in_counting(tenants: int, batch: int, duration: Millis, rate: int = RAT
     deliveries = duration // SECOND * rate
     for _ in range(deliveries // batch):
         delivered = [(each, an_event(rng, owner)) for owner, each in rng.choices(owned, k=batch)]
-        store_delivered(world.services.store, rng, delivered, world.clock.now())
+        store_delivered(world.services, rng, delivered, world.clock.now())
         world.clock.sleep(batch * SECOND // rate)
         while (due := world.stream.next_batch_at()) and due <= world.clock.now():
             world.stream.deliver(metered)

@@ -57,7 +57,7 @@ def _ratios(small: Work, large: Work) -> tuple[float, float]:
 def _bare_query(rig: Rig, subscription: str) -> float:
     partition = keys.deliveries_of(TENANT, subscription.rpartition("/")[2], shard=0)
     started = time.perf_counter()
-    next(rig.services.store.table.query(partition, "0", "~", descending=True, page_size=1))
+    next(rig.table.query(partition, "0", "~", descending=True, page_size=1))
     return time.perf_counter() - started
 
 

@@ -48,7 +48,7 @@ def fill(rig: Rig, tenant_id: str, count: int, fields: Callable[[int], dict[str,
     first = store.subscriptions.get(tenant_id, first_id)
     assert first
     copies = [replace(first, subscription_id=f"{first_id}{n:04}", **fields(n)) for n in range(1, count)]
-    store.table.put_many([Write(keys.subscription(tenant_id, each.subscription_id), each) for each in copies])
+    rig.table.put_many([Write(keys.subscription(tenant_id, each.subscription_id), each) for each in copies])
     store.tenants.change(tenant_id, first.created_at, lambda tenant: replace(tenant, subscriptions=count))
     return first_id
 

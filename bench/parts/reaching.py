@@ -63,7 +63,7 @@ class Site:
             delivered = [
                 (self._subscription.id, an_event(rng, TENANT, data=rng.choice(data), **each)) for each in ids
             ]
-            store_delivered(world.services.store, rng, delivered, world.clock.now())
+            store_delivered(world.services, rng, delivered, world.clock.now())
             world.clock.sleep(batch * SECOND // 10)
             if number % 100 == 0:
                 world.run(0)

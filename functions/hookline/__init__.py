@@ -1,6 +1,7 @@
 """Hookline: webhooks sent from your own AWS account."""
 
-__version__ = "0.2.0"
+from hookline.version import __version__ as __version__
+
 __all__ = ["PublishError", "Publisher", "VerificationError", "verify"]
 
 # Every Lambda function imports this package, and none has the client, so it is loaded on first use.

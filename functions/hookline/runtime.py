@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import ContextVar
 from itertools import islice
+from threading import Lock
 from typing import Protocol, TypeVar
 
 from hookline.model.times import SECOND, Millis
@@ -77,3 +78,16 @@ def grouped(items: Iterable[T], key: Callable[[T], R]) -> dict[R, list[T]]:
     for item in items:
         groups.setdefault(key(item), []).append(item)
     return groups
+
+
+def once(make: Callable[[], T]) -> Callable[[], T]:
+    """Makes the thing when it is first asked for, and only one however many threads ask."""
+    lock, made = Lock(), list[T]()
+
+    def get() -> T:
+        with lock:
+            if not made:
+                made.append(make())
+            return made[0]
+
+    return get

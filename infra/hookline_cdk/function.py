@@ -164,7 +164,7 @@ class Function(Construct):
             report_batch_item_failures=True,
         )
 
-    def follows_table(self) -> None:
+    def follows_table(self) -> lambda_.EventSourceMapping:
         arn, window = self._resources.storage.table.table_stream_arn, Duration.millis(stream.WINDOW)
         assert arn
         self.allow(
@@ -174,7 +174,7 @@ class Function(Construct):
             ],
             [arn],
         )
-        lambda_.EventSourceMapping(
+        return lambda_.EventSourceMapping(
             self,
             "FromTable",
             target=self.function,

@@ -28,7 +28,16 @@ class Functions(Construct):
         self.sweeper = self._sweeper()
         self.ingest = self._ingest()
         self.dead_letter = self._dead_letter()
-        self.all = [self.api, self.ingest, self.sender, self.dead_letter, self.sweeper, self._replay()]
+        self.stream = self._stream()
+        self.all = [
+            self.api,
+            self.ingest,
+            self.sender,
+            self.dead_letter,
+            self.sweeper,
+            self._replay(),
+            self.stream,
+        ]
         if resources.deployment.options.transformations:
             self.all.append(self._transformer())
         self.ingesting = [self.ingest.function, self.sweeper.function]
@@ -168,7 +177,6 @@ class Functions(Construct):
         sweeper.takes_from(queues.ingest)
         self._lets_ingest(sweeper)
         sweeper.queries_due_index()
-        sweeper.follows_table()
         sweeper.uses_table(*READ, "Query", "PutItem", "UpdateItem", "DeleteItem", "BatchWriteItem")
         sweeper.sends_to(queues.retries, queues.slow_deliveries, queues.sweeps)
 
@@ -183,11 +191,20 @@ class Functions(Construct):
         )
         return sweeper
 
+    def _stream(self) -> Function:
+        stream = Function(self, "stream", self._resources, memory=FULL_CORE_MEGABYTES)
+        source = stream.follows_table()
+        # In an upgrade it reads the last day again. By then no older code is left to count beside it.
+        source.node.add_dependency(self.sweeper.function, self.sender.function)
+        stream.uses_table(*READ, "Query", "PutItem", "DeleteItem", "BatchWriteItem")
+        stream.sends_to(self._queues.sweeps, self._queues.replays)
+        return stream
+
     def _replay(self) -> Function:
         queues = self._queues
         replay = Function(self, "replay", self._resources, memory=FULL_CORE_MEGABYTES)
         replay.consumes(queues.replays, concurrency=self._caps.replays, batch_size=1)
         replay.uses_table(*READ, "Query", "PutItem", "UpdateItem", "DeleteItem", "BatchWriteItem")
         replay.uses_bucket(get=["events"])
-        replay.sends_to(queues.retries, queues.ordered_deliveries, queues.replays)
+        replay.sends_to(queues.retries, queues.ordered_deliveries, queues.replays, queues.sweeps)
         return replay

@@ -5,7 +5,7 @@ from aws_cdk import aws_sqs as sqs
 from constructs import Construct
 
 from hookline.model.times import whole_seconds
-from hookline.pipeline.timing import FUNCTION_TIMEOUT
+from hookline.model.timing import FUNCTION_TIMEOUT
 from hookline_cdk.deployment import Deployment
 from hookline_cdk.findings import acknowledge
 

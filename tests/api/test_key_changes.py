@@ -53,7 +53,7 @@ def test_a_change_cannot_undo_a_revocation_that_lands_before_its_write(world, ad
             world.on_call = lambda name, call: call()
             # Without a condition, as the first release revokes.
             revoked = replace(store.api_keys.get(key["key_id"]), revoked_at=world.clock.now())
-            store.table.put(Write(keys.api_key(key["key_id"]), revoked))
+            world.table.put(Write(keys.api_key(key["key_id"]), revoked))
         return call()
 
     world.on_call = revoke_first

@@ -182,7 +182,7 @@ def test_without_the_option_nothing_is_emitted_written_or_imported():
     world.calls.clear()
     assert world.admin.using(key["key_secret"]).request("GET", "/v1/me").status == 401
     assert set(world.calls) == {"dynamodb.get_item", "dynamodb.batch_get_item"}
-    assert not list(world.services.store.table.query("OUTBOX", "!", "~"))
+    assert not list(world.table.query("OUTBOX", "!", "~"))
     assert emitted(world) == []
 
     code = "import sys, hookline.api.app, hookline.handlers.api_wiring; print(*sys.modules)"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hookline.model.times import MINUTE
-from hookline.pipeline.timing import FUNCTION_TIMEOUT
+from hookline.model.timing import FUNCTION_TIMEOUT
 
 OPTIONS = Path(__file__).parents[2] / "infra" / "hookline_cdk" / "options.py"
 
@@ -29,6 +29,7 @@ FUNCTIONS = {
     "dead_letter": Function(megabytes=256),
     "replay": Function(megabytes=1769),
     "sweeper": Function(megabytes=1769),
+    "stream": Function(megabytes=1769),
 }
 SOURCES = {
     "ingest": Source("ingest"),

@@ -3,14 +3,12 @@
 import importlib.util
 import random
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
 from unittest.mock import patch
 
 from hookline.handlers import sender_wiring, wiring
 from hookline.model.times import MINUTE, SECOND
-from hookline.telemetry import Telemetry
 from tests.aws_model.assumptions import FUNCTIONS, SOURCES, Assumptions
 from tests.aws_model.functions import Environment, EventSource, Function
 from tests.aws_model.scheduler import Scheduler
@@ -69,9 +67,9 @@ class Model(World):
 
     def load_handler(self, function):
         """Runs the function's own entry point, as a cold start does."""
-        services = wiring.build_services(self.settings, self._client, files=EXAMPLES)
-        telemetry = Telemetry(RecordedOutput(SimpleNamespace(append=lambda line: self.usage.log(line))))
-        wired = wiring.Wired(self.settings, self._client, replace(services, telemetry=telemetry))
+        output = RecordedOutput(SimpleNamespace(append=lambda line: self.usage.log(line)))
+        services = wiring.build_services(self.settings, self._client, files=EXAMPLES, output=output)
+        wired = wiring.Wired(self.settings, self._client, services)
         names = {"__name__": f"hookline.handlers.{function}"}
         with (
             patch.object(wiring, "from_environment", lambda: wired),
@@ -105,7 +103,7 @@ class Model(World):
 
     def _read_stream(self):
         def invoke(event):
-            if (answer := self.functions["sweeper"].invoke(event)) is None:
+            if (answer := self.functions["stream"].invoke(event)) is None:
                 raise RuntimeError("the function timed out")
             return answer
 

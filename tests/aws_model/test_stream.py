@@ -2,7 +2,7 @@ from hookline.model.times import MINUTE
 from tests.aws_model.model import aws_model
 
 
-def test_the_sweepers_own_handler_counts_from_the_stream_within_two_minutes():
+def test_the_stream_functions_own_handler_counts_from_the_stream_within_two_minutes():
     with aws_model() as model:
         tenant = model.follow_stream(shards=4).tenant()
         tenant.subscribe(model.network.endpoint().url)

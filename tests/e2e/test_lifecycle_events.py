@@ -7,7 +7,7 @@ import pytest
 from hookline.aws.accounts.outbox import entry_key
 from hookline.aws.dynamodb.items import Write
 from hookline.model.event.lifecycle import Announcement, Cascade
-from hookline.model.event.operational import Cause
+from hookline.model.event.operational import Trigger
 from hookline_cli.local import LocalOptions, local_stack
 from tests.support.api import Api, TenantApi, over_http
 from tests.support.verifiers import VERIFIERS
@@ -71,7 +71,7 @@ def test_a_system_wide_receiver_follows_a_tenant_from_creation_to_closing(admin,
 
 def test_the_sweeper_finishes_a_cascade_that_a_request_left(own_stack, admin):
     key = admin.post("/v1/admin/api-keys", {"tenant_id": "left"})
-    cause = Cause("crashed", int(time.time() - 60) * 1000)
+    cause = Trigger("crashed", int(time.time() - 60) * 1000)
     entry = Write(entry_key(cause), Announcement(cascade=Cascade(tenant_id="left", cause=cause)))
     table, functions = own_stack.emulator.client("dynamodb"), own_stack.emulator.client("lambda")
     table_name = own_stack.outputs["TableName"]

@@ -13,7 +13,7 @@ from hookline_cdk import Hookline, Options
 from tests.infra.tools import ROOT
 
 NO_BUNDLING: dict[str, Any] = {"aws:cdk:bundling-stacks": []}
-FUNCTIONS = ("Api", "Ingest", "Sender", "DeadLetter", "Sweeper", "Replay")
+FUNCTIONS = ("Api", "Ingest", "Sender", "DeadLetter", "Sweeper", "Replay", "Stream")
 ACCOUNT = "111122223333"
 KEY_ARN = f"arn:aws:kms:us-east-1:{ACCOUNT}:key/0d6d2c5e-8f0a-4a55-9a55-0123456789ab"
 PRODUCER_ROLE = "arn:aws:iam::444455556666:role/producer"

@@ -13,17 +13,23 @@ from typing import Any
 import requests
 from msgspec.structs import replace
 
+from hookline.aws.dynamodb import keys
+from hookline.aws.dynamodb.items import Due
 from hookline.aws.erasure.expiring import expiry_write
 from hookline.aws.sqs.messages import pack
+from hookline.aws.sqs.queues import Queue
+from hookline.aws.sqs.tasks import TaskQueue
 from hookline.aws.traffic.delivery_items import Record
+from hookline.aws.traffic.delivery_writes import DeliveryWrites
 from hookline.handlers.settings import Settings
 from hookline.handlers.wiring import build_services
 from hookline.model.delivery.deliveries import position_of
 from hookline.model.delivery.health import DOWN_AFTER, SLOW
+from hookline.model.delivery.machine import Resent, Situation, step
 from hookline.model.endpoint_notices import FAILING_AFTER
+from hookline.model.jobs import MOVE_BURSTS
 from hookline.model.times import DAY, SECOND
 from hookline.pipeline.dead_letter import MAX_PUT_BACKS
-from hookline.pipeline.ingest import bursts
 from tests.erasure.dump import holding, of_stack
 from tests.infra.account import Account
 from tests.infra.tools import eventually
@@ -68,7 +74,6 @@ class Tour:
             Settings(
                 deployment="tour",
                 table=outputs["TableName"],
-                dead_letters_queue=outputs["DeadLettersQueueUrl"],
             ),
             self._aws,
         )
@@ -139,9 +144,11 @@ class Tour:
     def _sweep(self, subscription: str) -> None:
         """A new run whose message was never sent."""
         delivery = self._deliveries(subscription)[-1]
-        record, deliveries = self._record("acme", delivery), self._inside.store.deliveries
-        again = record.value.restarted(record.value.epoch, None, None)
-        deliveries.save(again, record, hold_until=self._inside.clock.now())
+        record, store = self._record("acme", delivery), self._inside.store
+        ref, now = record.value.ref, self._inside.clock.now()
+        resent = Resent(store.subscriptions.get(ref.owner, ref.subscription_id))
+        again = step(record.value, resent, Situation(now)).delivery
+        store.open(DeliveryWrites).save(again, record, Due(keys.due(ref, degraded=False), now))
 
         functions = self._aws("lambda").list_functions()["Functions"]
         [sweeper] = [each["FunctionName"] for each in functions if "sweeper" in each["Handler"]]
@@ -204,7 +211,7 @@ class Tour:
         assert self._api("DELETE", replay)["status"] == "CANCELLED"
 
     def _count(self) -> None:
-        """Only the sweeper, following the table's stream, can wake what the pause cancels and count it."""
+        """Only by way of the stream function can anything wake what the pause cancels and count it."""
         stopped = self._subscribe("counted", 500, retry_schedule=[86_400])
         self._publish("counted")
         self._until(stopped, "RETRYING", 1)
@@ -227,7 +234,7 @@ class Tour:
         sqs.send_message_batch(
             QueueUrl=queue, Entries=[{"Id": str(n), "MessageBody": event} for n in range(10)]
         )
-        sqs.send_message(QueueUrl=self._outputs["SweepsQueueUrl"], MessageBody=pack(bursts.KIND, 0))
+        sqs.send_message(QueueUrl=self._outputs["SweepsQueueUrl"], MessageBody=pack(MOVE_BURSTS.name, 0))
         self._until(subscription, "SUCCESS", 10)
         functions.update_event_source_mapping(UUID=mapping, Enabled=True)
 
@@ -304,9 +311,10 @@ class Tour:
 
         # Whichever shard the sweep takes, one of these is on it.
         s3, bucket = self._aws("s3"), self._outputs["BucketName"]
+        table = self._inside.store.open(lambda table, _: table)
         for key in (f"events/expired-{number}" for number in range(8)):
             s3.put_object(Bucket=bucket, Key=key, Body=b"")
-            self._inside.store.table.put(expiry_write(key, self._inside.clock.now() - DAY))
+            table.put(expiry_write(key, self._inside.clock.now() - DAY))
         functions = self._aws("lambda").list_functions()["Functions"]
         [sweeper] = [each["FunctionName"] for each in functions if "sweeper" in each["Handler"]]
         self._aws("lambda").invoke(FunctionName=sweeper)
@@ -334,7 +342,8 @@ class Tour:
         waiting = self._subscribe("shop", 500, retry_schedule=[3600])
         self._publish("shop")
         [delivery] = self._until(waiting, "RETRYING", 1)
-        task, dead_letters = self._record("shop", delivery).value.task(), self._inside.queues.dead_letters
+        task = self._record("shop", delivery).value.task()
+        dead_letters = TaskQueue(Queue(self._aws, self._outputs["DeadLettersQueueUrl"]))
         dead_letters.send(task)
         eventually("the put-back", lambda: any('"put back"' in line for line in self.log_lines()))
         dead_letters.send(replace(task, put_backs=MAX_PUT_BACKS))

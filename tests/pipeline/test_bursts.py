@@ -2,12 +2,20 @@
 
 import itertools
 import json
+from types import SimpleNamespace
 
 import pytest
 
 from hookline.model.times import MINUTE, SECOND, iso
+from hookline.pipeline.batch import Batch, Job
 from hookline.pipeline.ingest.mover import move_bursts
 from tests.world.world import Crash
+
+
+def run_a_mover(world, time_allowed):
+    services, asked = world.services, SimpleNamespace(sent_at=world.clock.now())
+    batch = Batch(services.queues["sweeps"], [], lambda: time_allowed, services.workers, services.telemetry)
+    move_bursts(services, Job(0, asked, batch))
 
 
 def test_one_failed_receive_leaves_no_message_hidden_by_the_others(world, tenant, endpoint):
@@ -23,7 +31,7 @@ def test_one_failed_receive_leaves_no_message_hidden_by_the_others(world, tenant
 
     world.on_call = failing
     with world.services.telemetry.surviving("the batch failed"):
-        move_bursts(world.services, 0, lambda: MINUTE)
+        run_a_mover(world, MINUTE)
     world.run(MINUTE)
     assert sorted(endpoint.data) == list(range(5))
 
@@ -38,7 +46,7 @@ def test_a_mover_sets_a_burst_aside_and_ingests_the_rest_itself(world, tenant, e
     for number in range(600):
         world.enqueue(event_of("noisy", number))
     world.enqueue(event_of("acme", "behind it"))
-    move_bursts(world.services, 0, lambda: MINUTE)
+    run_a_mover(world, MINUTE)
     assert [len(world.messages(queue)) for queue in ("ingest", "bursts", "deliveries")] == [0, 600, 1]
     world.calls.clear()
     world.run()
@@ -64,7 +72,7 @@ def test_a_mover_that_crashes_loses_and_doubles_nothing(world, tenant, endpoint,
 
     world.on_call = crashing
     with pytest.raises(Crash):
-        move_bursts(world.services, 0, lambda: MINUTE)
+        run_a_mover(world, MINUTE)
     world.run()
     assert sorted(endpoint.data) == list(range(250))
 
@@ -72,7 +80,7 @@ def test_a_mover_that_crashes_loses_and_doubles_nothing(world, tenant, endpoint,
 def test_a_mover_that_runs_out_of_time_asks_for_another(world):
     for number in range(600):
         world.enqueue(event_of("noisy", number))
-    move_bursts(world.services, 0, lambda: MINUTE // 2)
+    run_a_mover(world, MINUTE // 2)
     assert [len(world.messages(queue)) for queue in ("ingest", "bursts", "sweeps")] == [360, 240, 1]
 
 
@@ -132,7 +140,7 @@ def test_a_mover_hands_back_what_is_costly(world, tenant, endpoint):
     world.run()
     for each in ["acme"] * 7 + ["other"]:
         world.enqueue(event_of(each, 0))
-    move_bursts(world.services, 0, lambda: MINUTE)
+    run_a_mover(world, MINUTE)
     assert 3 <= len(world.messages("ingest")) <= 7
     world.run()
     assert len(endpoint.requests) == 2800
@@ -142,6 +150,6 @@ def test_a_mover_that_cannot_move_says_so_and_stops(world):
     for number in range(30):
         world.enqueue(event_of("noisy", number))
     world.cloud.sqs.fails_entry = lambda: True
-    move_bursts(world.services, 0, lambda: MINUTE)
+    run_a_mover(world, MINUTE)
     assert len(world.logged("could not move a burst")) == 3
     assert [message.receives for message in world.messages("ingest")] == [1] * 30

@@ -183,7 +183,7 @@ def test_a_change_by_a_release_that_keeps_no_change_log_is_seen(
     world.run()
     store = world.services.store
     changed = replace(store.subscriptions.get("acme", first.id), event_types=())
-    store.table.transact(
+    world.table.transact(
         [
             Write(keys.subscription("acme", first.id), changed),
             Write(keys.tenant("acme"), store.tenants.get("acme")),

@@ -8,7 +8,7 @@ import pytest
 from hookline.aws.dynamodb.keys import SHARDS
 from hookline.model.http import Response
 from hookline.model.times import DAY, HOUR, MINUTE, SECOND
-from hookline.pipeline.send import delivery as runner
+from hookline.pipeline import deliveries
 from hookline.runtime import Threads
 from tests.world.cloud import VISIBILITY
 from tests.world.dynamodb import refusal
@@ -173,7 +173,7 @@ def test_a_batch_that_takes_long_ends_before_its_messages_can_reappear(world, te
 
 
 def test_everyones_long_waits_are_held_once_the_retries_queue_is_crowded(world, monkeypatch):
-    monkeypatch.setattr(runner, "CROWDED_FROM", 5)
+    monkeypatch.setattr(deliveries, "CROWDED_FROM", 5)
     endpoints = [world.network.endpoint(500, 500, 200) for _ in range(12)]
     for number, endpoint in enumerate(endpoints):
         world.tenant(f"t{number}").subscribe(endpoint.url, retry_schedule=[1, 7200])

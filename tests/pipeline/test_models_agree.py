@@ -2,8 +2,8 @@
 
 import pytest
 
-from hookline.aws.dynamodb.items import Due, Expect, Key, Write
-from hookline.aws.dynamodb.table import Conflict, Table
+from hookline.aws.dynamodb.items import Conflict, Due, Expect, Key, Write
+from hookline.aws.dynamodb.table import Table
 from tests.world.cloud import TABLE, Cloud
 from tests.world.moto_cloud import moto_cloud
 from tests.world.world import VirtualClock, World

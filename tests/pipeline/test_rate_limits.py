@@ -33,15 +33,12 @@ def test_a_rate_limit_holds_spends_no_attempt_and_drains_without_spinning(
     assert world.calls["sqs.send_message"] <= 2 * count
 
 
-@pytest.mark.parametrize(
-    "changes", [[{"rate_limit_per_second": 100}], [{"status": "PAUSED"}, {"status": "ACTIVE"}]]
-)
-def test_new_deliveries_do_not_wait_behind_bookings_that_no_longer_count(world, tenant, endpoint, changes):
+def test_new_deliveries_do_not_wait_behind_reservations_that_a_pause_cancelled(world, tenant, endpoint):
     subscription = tenant.subscribe(endpoint.url, rate_limit_per_second=0.001)
     tenant.publish_many(20)
     world.run(MINUTE)
-    for change in changes:
-        subscription.patch(**change)
+    for status in ("PAUSED", "ACTIVE"):
+        subscription.patch(status=status)
     tenant.publish(data="new")
     world.run(10 * SECOND)
     assert endpoint.data == [0, "new"]

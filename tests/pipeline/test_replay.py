@@ -3,7 +3,7 @@ from contextlib import contextmanager
 import pytest
 
 from hookline.model.times import HOUR, MINUTE, SECOND, iso
-from hookline.pipeline.replay.page import next_page
+from hookline.pipeline.replay.page import ReplayPages
 from tests.world.dynamodb import refusal
 from tests.world.world import Crash
 
@@ -507,6 +507,6 @@ def test_a_page_that_is_tried_again_does_not_queue_its_own_head_behind_itself(wo
     subscription.post("replay")  # which takes the retrying head over
     world.run(MINUTE)
 
-    next_page(world.services, before_its_page)
+    ReplayPages(world.services).next_page(before_its_page)
     world.run()
     assert [each["status"] for each in subscription.deliveries()] == ["SUCCESS", "SUCCESS"]

@@ -8,14 +8,14 @@ from hookline.aws.counts import Statistics
 from hookline.aws.sqs.intake import Intake
 from hookline.aws.sqs.queues import Queue
 from hookline.aws.traffic.snapshot import Snapshot
-from hookline.model.delivery.deliveries import Delivery
+from hookline.model.delivery import machine
 from hookline.model.delivery.health import Health
 from hookline.model.delivery.pacing import Pace
 from hookline.model.subscriptions import Subscription
 from hookline.model.times import MINUTE
 from hookline.pipeline.batch import Batch
-from hookline.pipeline.recovery.waiting import Waiting
-from hookline.pipeline.send import delivery as runner
+from hookline.pipeline.recovery import Waiting
+from hookline.pipeline.send import delivery as sender
 from tests.simulation.faults import Weather
 from tests.simulation.producer import ORDERINGS
 from tests.simulation.schedules import KINDS, play, run_each_call, run_seed, weather_of
@@ -84,9 +84,9 @@ def ignore_failed_entries_of_a_batch(monkeypatch):
 
 
 def attempt_whenever_a_message_wakes(monkeypatch):
-    decide = runner.next_step
+    decide = sender.decide
     monkeypatch.setattr(
-        runner, "next_step", lambda each, facts: decide(each, replace(facts, now=max(facts.now, each.due)))
+        sender, "decide", lambda each, work, hand, now: decide(each, work, hand, each.due or now)
     )
 
 
@@ -140,9 +140,9 @@ def send_what_a_cancelled_replay_had_queued(monkeypatch):
 
 
 def forget_attempts_on_a_new_run(monkeypatch):
-    restarted = Delivery.restarted
+    new_run = machine._new_run
     monkeypatch.setattr(
-        Delivery, "restarted", lambda *given, **named: replace_fields(restarted(*given, **named), history=())
+        machine, "_new_run", lambda *given, **named: replace_fields(new_run(*given, **named), history=())
     )
 
 

@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from hookline.aws.sqs.messages import pack
-from hookline.model.event.operational import Cause
+from hookline.model.event.operational import Trigger
 from hookline.model.read_back import KIND, ReadBack
 from hookline.model.times import DAY, HOUR
 from tests.world.world import World
@@ -168,7 +168,7 @@ def test_the_sender_judges_a_read_by_itself(option):
     world.services.store.subscriptions.change(
         "acme", subscription.id, lambda each: replace(each, secrets_readable=not option)
     )
-    request = ReadBack("acme", subscription.id, "signing_secret", Cause("r", 0))
+    request = ReadBack("acme", subscription.id, "signing_secret", Trigger("r", 0))
     assert world.backend.ask_sender(pack(KIND, request)) == b"null"
 
 

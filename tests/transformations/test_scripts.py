@@ -159,7 +159,7 @@ def test_what_could_never_run_is_refused_on_save(tenant, fields, message):
 
 def test_a_script_is_kept_as_typed_apart_from_its_subscription_and_goes_with_it(world, tenant, endpoint):
     def items(prefix):
-        return list(world.services.store.table.query(f"{prefix}#acme", "!", "~"))
+        return list(world.table.query(f"{prefix}#acme", "!", "~"))
 
     script = "\ufeff\r\nconst handler = (webhook) => webhook; // " + os.urandom(30_000).hex()
     subscription = tenant.subscribe(endpoint.url, transformation=script)

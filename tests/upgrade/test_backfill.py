@@ -5,7 +5,7 @@ import random
 import pytest
 
 from hookline.model.times import HOUR, MINUTE
-from hookline.pipeline.changes import backfill
+from hookline.pipeline.compat import backfill
 from tests.upgrade.mixed import MixedWorld
 from tests.world.dynamodb import refusal
 
@@ -36,7 +36,7 @@ def test_what_the_release_wrote_is_found(written, monkeypatch):
     world = MixedWorld(chance := random.Random(0), fault_rate=0)
     if written == "during the deploy":
         world.follow_stream()
-        backfill.advance(world.services, MINUTE)
+        backfill.Backfill(world.services).advance(MINUTE)
         assert world.services.store.backfill.is_done()
     world.released_share = 1
     tenant, dead, waiting = fill(world, "acme")
@@ -60,7 +60,7 @@ def test_what_the_release_wrote_is_found(written, monkeypatch):
 
         world.on_call = flaky
         while not world.services.store.backfill._done:
-            backfill.advance(world.services, MINUTE)
+            backfill.Backfill(world.services).advance(MINUTE)
         world.on_call = lambda name, call: call()
         assert world.logged("the backfill was interrupted")
     world.run(HOUR)
@@ -74,5 +74,5 @@ def test_what_the_release_wrote_is_found(written, monkeypatch):
     assert key.get("/v1/stats")["waiting"] == 0
 
     world.calls.clear()
-    backfill.advance(world.services, MINUTE)
+    backfill.Backfill(world.services).advance(MINUTE)
     assert not world.calls

@@ -106,9 +106,6 @@ def test_reading_again_changes_no_list_and_sends_nothing(monkeypatch):
     assert [len(each) for each in before[1]] == [3, 1]
 
 
-@pytest.mark.xfail(
-    strict=True, reason="mending the lists from an old record enters its delivery on them again"
-)
 def test_reading_again_brings_back_nothing_of_an_erased_tenant(monkeypatch):
     world = on_the_release(seeded_chance(0, monkeypatch))
     tenant = world.tenant("doomed")

@@ -5,28 +5,24 @@ import io
 import itertools
 import json
 from collections import Counter
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from hookline.api.app import respond
-from hookline.aws.vault import Vault
 from hookline.handlers.api_wiring import build_backend
+from hookline.handlers.sender_wiring import build_endpoints
 from hookline.handlers.settings import Settings
 from hookline.handlers.wiring import Wired, build_services
 from hookline.model.times import DAY, MINUTE
-from hookline.pipeline.background import Background
+from hookline.model.timing import SWEEP_AHEAD
 from hookline.pipeline.batch import consume
-from hookline.pipeline.changes.stage import follow_stream
 from hookline.pipeline.dead_letter import DeadLetter
 from hookline.pipeline.ingest.stage import Ingest
-from hookline.pipeline.replay.stage import Replayer
-from hookline.pipeline.send.call import EndpointClient
-from hookline.pipeline.send.probe import answer_probe
+from hookline.pipeline.jobs import run_jobs
+from hookline.pipeline.send.errands import run_errand
 from hookline.pipeline.send.stage import Sender
-from hookline.pipeline.sweep import sweep
-from hookline.pipeline.timing import SWEEP_AHEAD
-from hookline.telemetry import Telemetry
+from hookline.pipeline.stream.stage import StreamFollower
+from hookline.pipeline.sweep import Sweeper
 from tests.support.api import Answer, Api, TenantApi
 from tests.world.cloud import ADMIN_KEY, TABLE, Cloud, queue_name
 from tests.world.network import Network
@@ -92,17 +88,19 @@ class World:
         self.settings = settings = Settings(
             **{"deployment": "test", "table": TABLE, "hosts": f"*={PUBLIC_ADDRESS}"} | queues | settings
         )
-        services = build_services(settings, self._client, self.clock, workers or OneAtATime(), EXAMPLES)
-        self.services = services = replace(services, telemetry=Telemetry(output or RecordedOutput(self.log)))
-        self.backend = build_backend(Wired(settings, self._client, services))
-        network = client or _Watched(self, "http", self.network)
-        self._endpoints = EndpointClient(
-            services,
-            Vault(self._client, settings.key_arn, services.store.table),
-            network,
-            aws=aws,
-            unsafe_allow_loopback=settings.local,
+        self.services = services = build_services(
+            settings,
+            self._client,
+            self.clock,
+            workers or OneAtATime(),
+            EXAMPLES,
+            output or RecordedOutput(self.log),
         )
+        self.table = services.store.open(lambda table, _: table)
+        wired = Wired(settings, self._client, services)
+        self.backend = build_backend(wired)
+        self._endpoints = build_endpoints(wired, client or _Watched(self, "http", self.network), aws)
+        self._sweep, self._follow = Sweeper(services), StreamFollower(services)
         ingest, sender, dead_letter = (
             Ingest(services),
             Sender(services, self._endpoints),
@@ -112,8 +110,7 @@ class World:
             **dict.fromkeys(["ingest", "bursts", "ordered_ingest"], ingest),
             **dict.fromkeys(["deliveries", "ordered_deliveries", "retries", "slow_deliveries"], sender),
             **dict.fromkeys(["dead_letters", "ordered_dead_letters"], dead_letter),
-            "replays": Replayer(services),
-            "sweeps": Background(services),
+            **dict.fromkeys(["replays", "sweeps"], partial(run_jobs, services)),
         }
         self.admin = Api(self.request, ADMIN_KEY)
 
@@ -186,9 +183,9 @@ class World:
                 self._swept_at = self.clock.now()
                 if self.backend.lifecycle:
                     self.backend.lifecycle.sweep()
-                sweep(self.services)
+                self._sweep()
             elif source == "stream":
-                self.stream.deliver(partial(follow_stream, self.services))
+                self.stream.deliver(self._follow)
             else:
                 self._poll(source, lambda: deadline - self.clock.now())
         except Crash:
@@ -228,7 +225,7 @@ class _SenderFunction:
         self._world = world
 
     def invoke(self, Payload, **_):
-        answer = answer_probe(self._world.services, self._world._endpoints, json.loads(Payload))
+        answer = run_errand(self._world.services, self._world._endpoints, json.loads(Payload))
         return {"Payload": io.BytesIO(json.dumps(answer).encode())}
 
 

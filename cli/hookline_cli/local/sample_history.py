@@ -16,15 +16,21 @@ from msgspec import Raw
 from msgspec.structs import replace
 
 from hookline.aws.bucket import Bucket
+from hookline.aws.dynamodb import keys
+from hookline.aws.dynamodb.items import Due
 from hookline.aws.dynamodb.table import Table
 from hookline.aws.store import Store
+from hookline.aws.traffic.delivery_writes import DeliveryWrites
 from hookline.model.delivery.attempts import Attempt
-from hookline.model.delivery.deliveries import Delivery, DeliveryRef
+from hookline.model.delivery.deliveries import Delivery, Outcome, State
 from hookline.model.delivery.health import Health
+from hookline.model.delivery.machine import Attempted, Cause, GivenUp, Matched, Situation, step
+from hookline.model.delivery.schedules import Schedule
+from hookline.model.delivery.wakers import Hand, Lane
 from hookline.model.event.events import Event, Match, StoredEvent
 from hookline.model.ids import batch_of, new_batch_position, position_in
 from hookline.model.subscriptions import Subscription
-from hookline.model.times import DAY, HOUR, MINUTE, SECOND, Millis
+from hookline.model.times import DAY, HOUR, MINUTE, Millis
 from hookline.runtime import SystemClock, Threads
 from hookline_cli.local.stack import LocalStack
 from hookline_cli.remote.api import Api
@@ -182,35 +188,29 @@ class _History:
     def _delivery(
         self, stored: StoredEvent, endpoint: SampleEndpoint, subscription: Subscription
     ) -> Delivery:
-        event, at = stored.event, stored.published_at
-        delivery = Delivery(
-            ref=DeliveryRef(
-                event.tenant_id,
-                subscription.subscription_id,
-                stored.position,
-                event.tenant_id,
-                event.event_id,
-            ),
-            event_type=event.event_type,
-            expires_at=stored.expires_at,
-            epoch=subscription.epoch,
-        )
-        for wait in (0, *WAITS):
-            at += wait * SECOND
-            if at > self._now:
-                return delivery.retrying_at(at)
-            delivery = delivery.attempted(self._attempt(endpoint, at), event.event_id)
-            if delivery.finished:
-                return delivery
-        return delivery.failed("attempts_exhausted", delivery.history[-1].ended_at)
+        at, event_id = stored.published_at, stored.event.event_id
+        new = Delivery.of(stored, subscription.tenant_id, subscription.subscription_id, subscription.epoch)
+        delivery = step(new, Matched(None, Lane.DELIVERIES), Situation(at)).delivery
+        hand = Hand(task=delivery.task(), lane=Lane.RETRIES)
+        while at <= self._now and not delivery.finished:
+            cause: Cause = GivenUp()
+            if delivery.state is not State.DEAD_LETTERED:
+                attempt = self._attempt(endpoint, at)
+                cause, at = Attempted(Outcome(attempt, event_id), Schedule(WAITS)), attempt.ended_at
+            delivery = step(delivery, cause, Situation(at, hand=hand)).delivery
+            at = delivery.due or min(at, self._now)
+        return delivery
 
     def _save(self, delivery: Delivery) -> None:
-        deliveries = self._store.deliveries
+        records = self._store.open(DeliveryWrites)
+        if delivery.finished:
+            records.save(delivery, None)
+            return
         # Counting passes over an unfinished delivery's first write, which is a pending one in real life.
         pending = Delivery(ref=delivery.ref, event_type=delivery.event_type, expires_at=delivery.expires_at)
-        first = None if delivery.finished else deliveries.save(pending, None)
-        # One that is still retrying goes on the due index, from which the sweeper really sends it.
-        deliveries.save(delivery, first, hold_until=delivery.due or None)
+        # It goes on the due index, from which the sweeper really sends it.
+        due = Due(keys.due(delivery.ref, degraded=False), delivery.due)
+        records.save(delivery, records.save(pending, None), due)
 
     def _attempt(self, endpoint: SampleEndpoint, at: Millis) -> Attempt:
         duration = int(endpoint.usual_ms * self._chance.lognormvariate(0, 0.3))

@@ -2,7 +2,6 @@
 
 from typing import Any, Literal
 
-from hookline import __version__
 from hookline.api.auth import Access
 from hookline.api.call import Call
 from hookline.api.http.paging import Listing, PageQuery, Pager
@@ -12,6 +11,7 @@ from hookline.api.subscriptions.aws_roles import AwsPolicies, external_id_of, po
 from hookline.aws.dynamodb.ranges import Span
 from hookline.model.ids import SYSTEM_TENANT
 from hookline.model.tenants import Ordering
+from hookline.version import __version__
 from hookline.wire import destinations, envelope
 from hookline.wire.aws_targets import AWS_TYPES, aws_target
 from hookline.wire.destinations.base import JITTER, Setting

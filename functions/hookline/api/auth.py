@@ -12,7 +12,7 @@ from typing import Any
 from hookline.api.backend import Backend
 from hookline.api.http.errors import ApiError, forbidden, unauthorized
 from hookline.api.http.gateway import HttpRequest
-from hookline.model.event.operational import Cause
+from hookline.model.event.operational import Trigger
 from hookline.model.ids import new_id
 from hookline.model.tenants import ApiKey, AuthFailure, Permission
 from hookline.model.times import Millis
@@ -76,7 +76,7 @@ def authenticate(backend: Backend, request: HttpRequest) -> Caller:
     def refusal(failure: AuthFailure, message: str) -> ApiError:
         if backend.lifecycle and not key.portal:
             backend.lifecycle.auth_failed(
-                key, failure, request.source_ip, Cause(request.id, services.clock.now())
+                key, failure, request.source_ip, Trigger(request.id, services.clock.now())
             )
         return unauthorized(message)
 

@@ -13,7 +13,7 @@ from hookline.api.http.errors import not_found
 from hookline.api.http.gateway import HttpRequest
 from hookline.aws.accounts.tenants import Alongside, nothing_alongside
 from hookline.aws.store import Store
-from hookline.model.event.operational import Cause
+from hookline.model.event.operational import Trigger
 from hookline.model.subscriptions import Subscription
 from hookline.model.times import Millis
 from hookline.pipeline.services import Services
@@ -49,8 +49,8 @@ class Call:
         return (self.backend.public_url or f"https://{self.request.host}").rstrip("/")
 
     @property
-    def cause(self) -> Cause:
-        return Cause(self.request.id, self.now, self.caller.actor)
+    def cause(self) -> Trigger:
+        return Trigger(self.request.id, self.now, self.caller.actor)
 
     def warn(self, sentences: Iterable[str]) -> None:
         self.warnings.extend(islice(sentences, _MAX_WARNINGS - len(self.warnings)))

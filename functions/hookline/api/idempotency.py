@@ -24,8 +24,7 @@ from hookline.api.http.errors import ApiError
 from hookline.api.http.gateway import HttpResponse
 from hookline.api.http.routing import Route
 from hookline.aws.accounts.idempotency import IdempotencyItem, Record
-from hookline.aws.dynamodb.items import Versioned
-from hookline.aws.dynamodb.table import Conflict
+from hookline.aws.dynamodb.items import Conflict, Versioned
 from hookline.model.errors import Invalid, LimitExceeded
 from hookline.model.times import HOUR, SECOND
 
@@ -43,7 +42,7 @@ def answer_once(call: Call, route: Route, key: str, work: Callable[[Call], HttpR
     # The IETF draft writes the key in quotes, and most clients do not.
     bare = key[1:-1] if len(key) > 2 and key[0] == key[-1] == '"' else key
     scope = ascii([route.path, dict(call.params), call.tenant_id, bare]).encode()
-    item = IdempotencyItem(call.store.table, call.caller.credential, scope)
+    item = call.store.idempotency_item(call.caller.credential, scope)
 
     claim = _claim(call, route, item)
     if claim.value.answer is not None:
@@ -51,12 +50,12 @@ def answer_once(call: Call, route: Route, key: str, work: Callable[[Call], HttpR
         body = route.kept_answer.restore(call, first.body) if route.kept_answer else first.body
         return HttpResponse(first.status, body, {**first.headers, "Idempotent-Replayed": "true"})
 
-    writes_before = call.store.table.writes
+    writes_before = call.store.writes
     try:
         response = work(replace(call, new_uuid=_uuids_from(claim.value.seed)))
     except Exception as error:
         is_refusal = isinstance(error, Invalid) or (isinstance(error, ApiError) and error.status < 500)
-        wrote = call.store.table.writes != writes_before
+        wrote = call.store.writes != writes_before
         with call.services.telemetry.surviving("could not release an idempotency key"):
             if not route.repeatable and (is_refusal or not wrote):
                 item.delete()

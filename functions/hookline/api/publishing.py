@@ -213,7 +213,7 @@ def _publish(call: Call, texts: Sequence[bytes]) -> list[Event | ApiError]:
     for ordered, indexes in grouped(
         events, lambda i: contexts[events[i].tenant_id].ordering != "none"
     ).items():
-        unsent = services.queues.intake.submit([events[index] for index in indexes], ordered=ordered)
+        unsent = services.intake.submit([events[index] for index in indexes], ordered=ordered)
         for place, error in unsent.items():
             services.telemetry.fault("could not queue an event", error, request_id=call.request.id)
             results[indexes[place]] = unavailable()
@@ -221,11 +221,9 @@ def _publish(call: Call, texts: Sequence[bytes]) -> list[Event | ApiError]:
 
 
 def _with_unique_ids(call: Call, results: list[Event | ApiError]) -> list[Event | ApiError]:
-    from hookline.aws.traffic.cloudevent_ids import with_unique_id
-
     def settled(each: Event | ApiError) -> Event | ApiError:
         if isinstance(each, Event) and each.cloudevent:
-            return with_unique_id(call.store.table, each, call.now + call.services.rules.retention)
+            return call.store.cloudevent_ids.with_unique_id(each, call.now + call.services.rules.retention)
         return each
 
     return call.services.workers.each(settled, results)

@@ -11,8 +11,8 @@ import msgspec
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
 
-from hookline import __version__
 from hookline.runtime import MAX_THREADS
+from hookline.version import __version__
 
 # Given a service's name, its client.
 Clients = Callable[[str], Any]

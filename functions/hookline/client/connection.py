@@ -4,7 +4,7 @@ from urllib.parse import urlsplit
 
 import requests
 
-from hookline import __version__
+from hookline.version import __version__
 
 # To connect, and to hear back: API Gateway itself gives up after 30 s.
 TIMEOUTS = (10, 35)

@@ -31,9 +31,9 @@ class Message:
     tenant_id: str | None  # None where the key or the deployment implies it
     ordering_key: str | None
     body: bytes = field(repr=False)
-    source: str | None = None  # of a CloudEvent, whose id is unique only within it
+    _nonce: str = field(default_factory=lambda: uuid.uuid4().hex, init=False, repr=False)
 
-    # The hashes are those that the API makes, so an event is the same one by any way in.
+    # The hashes are those that the API makes, so a sequence is the same one by any way in.
 
     @property
     def sequence(self) -> str:
@@ -45,7 +45,8 @@ class Message:
 
     @property
     def deduplication_id(self) -> str:
-        return digest(self.tenant_id or "", self.event_id, *filter(None, [self.source]))
+        """Only this publish's own retries share it. Whether the event's id is taken is for ingest to say."""
+        return self._nonce
 
 
 def event_text(event: EventLike) -> bytes:
@@ -67,10 +68,7 @@ def prepare(text: bytes, default_tenant: str | None = None) -> Message:
         del fields["timestamp"]
     if event.tenant_id == _NO_TENANT:
         del fields["tenant_id"]
-    source = event.source if event.cloudevent else None
-    return Message(
-        event.event_id, fields.get("tenant_id"), event.ordering_key, _encoder.encode(fields), source
-    )
+    return Message(event.event_id, fields.get("tenant_id"), event.ordering_key, _encoder.encode(fields))
 
 
 def _member(name: str, value: object) -> Raw:

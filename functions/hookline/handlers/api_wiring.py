@@ -17,7 +17,7 @@ def build_backend(wired: Wired, files: Path = DEPLOYMENT_FILES) -> Backend:
     settings, clients, services = wired
     return Backend(
         services=services,
-        vault=Vault(clients, settings.key_arn, services.store.table),
+        vault=services.store.open(lambda table, _: Vault(clients, settings.key_arn, table)),
         admin_key=AdminKey(clients, settings.admin_secret_id, services.clock),
         ask_sender=Function(clients, settings.sender_function),
         resolver=with_hosts(settings.host_addresses()),

@@ -1,30 +1,30 @@
-"""The sweeper function. It is invoked each minute, by the sweeps queue, and by the table's stream."""
+"""The sweeper function. It is invoked each minute, and by the sweeps queue."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
-from hookline.aws.dynamodb.stream import is_from_stream
 from hookline.handlers.lifecycle_wiring import build_lifecycle
 from hookline.handlers.observability import observed
 from hookline.handlers.wiring import from_environment, queue_handler
-from hookline.pipeline.background import Background
-from hookline.pipeline.changes.stage import follow_stream
-from hookline.pipeline.sweep import sweep
+from hookline.pipeline.compat.old_event_source import follow_as_sweeper, is_from_stream
+from hookline.pipeline.jobs import run_jobs
+from hookline.pipeline.sweep import Sweeper
 
 wired = from_environment()
 services, lifecycle = wired.services, build_lifecycle(wired)
-consume_batch = queue_handler(services, Background(services))
+sweep, consume_batch = Sweeper(services), queue_handler(services, partial(run_jobs, services))
 
 
 def _sweep(event: Mapping[str, Any], context: LambdaContext) -> Any:
     if is_from_stream(event):
-        return follow_stream(services, event, emulated=wired.settings.local)
+        return follow_as_sweeper(services, event, emulated=wired.settings.local)
     if "Records" in event:
         return consume_batch(event, context)
     try:
-        return sweep(services)
+        return sweep()
     finally:
         if lifecycle:
             lifecycle.sweep()

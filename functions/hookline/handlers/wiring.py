@@ -1,7 +1,6 @@
 """Builds the pipeline's parts from the settings."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,21 +10,19 @@ from hookline.aws.bucket import Bucket
 from hookline.aws.clients import AwsClients, Clients
 from hookline.aws.dynamodb.table import Table
 from hookline.aws.sqs.intake import Intake
+from hookline.aws.sqs.jobs import JobQueues
 from hookline.aws.sqs.queues import Queue
-from hookline.aws.sqs.tasks import TaskQueue
 from hookline.aws.store import Store
-from hookline.aws.traffic.backlogs import Backlogs
-from hookline.handlers.notice_wiring import notifier_maker
 from hookline.handlers.observability import Handler, PowertoolsOutput
 from hookline.handlers.settings import DEPLOYMENT_FILES, Settings
 from hookline.model.times import DAY, Clock
-from hookline.pipeline.backlog import report_redeliveries
-from hookline.pipeline.batch import Batch, consume
-from hookline.pipeline.services import EventRules, Queues, Services
+from hookline.model.timing import ERASURE_PAUSE, LOCAL_ERASURE_PAUSE
+from hookline.pipeline.batch import Batch, consume, report_redeliveries
+from hookline.pipeline.deliveries import Deliveries
+from hookline.pipeline.services import EventRules, Services
 from hookline.pipeline.tenancy import Tenancy
-from hookline.pipeline.timing import LOCAL_SETTLING_TIME, SETTLING_TIME
 from hookline.runtime import SystemClock, Threads, Workers
-from hookline.telemetry import Telemetry
+from hookline.telemetry import Output, Telemetry
 from hookline.wire.profiles import Profiles
 
 if TYPE_CHECKING:
@@ -44,46 +41,47 @@ def build_services(
     clock: Clock | None = None,
     workers: Workers | None = None,
     files: Path = DEPLOYMENT_FILES,
+    output: Output | None = None,
 ) -> Services:
     clock, workers = clock or SystemClock(), workers or Threads()
-    queue = partial(Queue, clients)
+    telemetry = Telemetry(output or PowertoolsOutput(settings.deployment))
     bucket = Bucket(clients, settings.bucket)
     store = Store(Table(clients, settings.table, clock), bucket, workers, clock)
     profiles = Profiles(files / "profiles", settings.default_profile, settings.speed)
-    queues = Queues(
-        intake=Intake(
-            queue(settings.ingest_queue),
-            queue(settings.ordered_ingest_queue),
-            queue(settings.bursts_queue),
-            queue(settings.rejected_queue),
-            bucket,
-        ),
-        deliveries=TaskQueue(queue(settings.deliveries_queue)),
-        ordered_deliveries=TaskQueue(queue(settings.ordered_deliveries_queue)),
-        retries=TaskQueue(queue(settings.retries_queue)),
-        slow_deliveries=TaskQueue(queue(settings.slow_deliveries_queue)),
-        dead_letters=TaskQueue(queue(settings.dead_letters_queue)),
-        ordered_dead_letters=queue(settings.ordered_dead_letters_queue),
-        replays=queue(settings.replays_queue),
-        sweeps=queue(settings.sweeps_queue),
-    )
+
+    names = (name.removesuffix("_queue") for name in Settings.__struct_fields__ if name.endswith("_queue"))
+    queues = {name: Queue(clients, getattr(settings, f"{name}_queue")) for name in names}
+    intake = Intake(queues["ingest"], queues["ordered_ingest"], queues["bursts"], queues["rejected"], bucket)
+    jobs = JobQueues(queues["sweeps"], queues["replays"])
+
+    notifier = None
+    if settings.email_sender or settings.lifecycle_events:
+        from hookline.aws.mail import Mailer
+        from hookline.pipeline.notices.notifier import Notifier
+
+        mailer = Mailer(clients, settings.email_sender) if settings.email_sender else None
+        events_to = intake if settings.lifecycle_events else None
+        notifier = Notifier(store, jobs, clock, telemetry, mailer=mailer, events_to=events_to)
+
     return Services(
         store=store,
-        queues=queues,
-        backlogs=Backlogs(store.table, queues.retries, clock),
+        deliveries=Deliveries(store, queues, jobs, clock, workers, telemetry),
+        intake=intake,
+        jobs=jobs,
+        queues={queue.name: queue for queue in queues.values()},
         tenancy=Tenancy(store, profiles, clock),
         profiles=profiles,
         rules=EventRules(
             settings.retention_days * DAY,
             settings.default_tenant or None,
             settings.strict_event_types,
-            settling_time=LOCAL_SETTLING_TIME if settings.local else SETTLING_TIME,
+            erasure_pause=LOCAL_ERASURE_PAUSE if settings.local else ERASURE_PAUSE,
         ),
         svix_api=settings.svix_api,
         clock=clock,
         workers=workers,
-        telemetry=Telemetry(PowertoolsOutput(settings.deployment)),
-        make_notifier=notifier_maker(settings, clients),
+        telemetry=telemetry,
+        notifier=notifier,
         transformer=_transformer(settings, clients) if settings.transformer_function else None,
     )
 

@@ -1,12 +1,11 @@
-"""What erasing leaves of an event and its deliveries, and how far the erasure of a tenant has got."""
+"""What erasing leaves of an event, and how far the erasure of a tenant has got."""
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from hookline.model.delivery.attempts import erased_attempt, error_without_quotes
-from hookline.model.delivery.deliveries import Delivery, State
+from hookline.model.delivery.attempts import error_without_quotes
+from hookline.model.delivery.deliveries import Delivery
 from hookline.model.event.events import StoredEvent
-from hookline.model.subscriptions import Subscription
 from hookline.model.tenants import Tenant
 from hookline.model.times import Millis
 
@@ -19,17 +18,8 @@ def erased_event(stored: StoredEvent) -> StoredEvent:
     return replace(stored, event=event, payload_key=None, erased=True)
 
 
-def erased_delivery(delivery: Delivery, subscription: Subscription | None, now: Millis) -> Delivery:
-    """One that had failed already, though its record does not say so yet, keeps that reason."""
-    delivery = delivery.under(subscription)
-    if not delivery.finished:
-        had_failed = delivery.failure_reason if delivery.state is State.DEAD_LETTERED else None
-        delivery = delivery.failed(had_failed or "event_erased", now)
-    return replace(delivery, history=tuple(map(erased_attempt, delivery.history)))
-
-
 def is_quoted_in_failure_events(delivery: Delivery) -> bool:
-    """They repeat a redirect's target, but never a script's error. It stays true once that is erased."""
+    """Failure events repeat a redirect's target, but never a script's error. Erasing changes no answer."""
     return any(error_without_quotes(attempt) for attempt in delivery.history if not attempt.script_failed)
 
 

@@ -45,6 +45,10 @@ def new_id(prefix: str, now: Millis) -> str:
     return f"{prefix}_{time_prefix(now)}{secrets.token_hex(6)}"
 
 
+def made_at(own_id: str) -> Millis:
+    return int(own_id.rpartition("_")[2][:12], 16)
+
+
 # A position is an event's place in ingest order: 12 hex digits of time, 10 that name the batch and 2
 # that count within it. Deliveries are keyed by it, so their history is in order without an index.
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from hookline.model.event.operational import Cause
+from hookline.model.event.operational import Trigger
 
 KIND = "read_back"
 
@@ -22,7 +22,7 @@ class ReadBack(Struct, frozen=True):
     owner: str
     subscription_id: str
     what: Literal["signing_secret", "headers"]
-    cause: Cause
+    cause: Trigger
 
 
 def is_sensitive(header: str) -> bool:

@@ -1,6 +1,6 @@
 """A subscription: which events go where, and how."""
 
-from typing import Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -9,6 +9,7 @@ from hookline.model.credentials import OAuth2, Tls
 from hookline.model.credentials import Sealed as Sealed
 from hookline.model.delivery.schedules import RetryPolicy
 from hookline.model.event.catalogue import Severity
+from hookline.model.fields import Declared, declared, format_needed
 from hookline.model.ids import SYSTEM_TENANT
 from hookline.model.tenants import Tenant
 from hookline.model.times import Millis
@@ -38,6 +39,10 @@ class DestinationChoice(Struct, frozen=True, kw_only=True, omit_defaults=True):
     severity: Severity | None = None
 
     @property
+    def stored_format(self) -> int:
+        return 2 if self.is_aws else 1
+
+    @property
     def is_aws(self) -> bool:
         """A service in the customer's own account. Like a webhook, it gets the profile's body, signed."""
         return "role_arn" in self.settings
@@ -48,69 +53,74 @@ class DestinationChoice(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return self.type != WEBHOOK and not self.is_aws
 
 
+_SINCE_1 = Declared(format=1)
+_OF_ITS_LIFE = Declared(format=1, is_setting=False)
+
+
 class Subscription(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    subscription_id: str
-    tenant_id: str
-    profile: str
-    created_at: Millis
-    updated_at: Millis
+    subscription_id: Annotated[str, Declared(format=1, shown=True)]
+    tenant_id: Annotated[str, Declared(format=1, shown=True)]
+    profile: Annotated[str, Declared(format=1, shown=True, selects=True)]
+    created_at: Annotated[Millis, _OF_ITS_LIFE]
+    updated_at: Annotated[Millis, _OF_ITS_LIFE]
 
-    url: str  # only its origin when the whole is a secret
-    sealed_url: Sealed | None = None
-    url_by_admin: bool = False
-    headers: dict[str, Sealed] = {}
-    authorization_from_url: bool = False  # that header holds a user and password from the URL
-    signing_keys: tuple[SigningKey, ...] = ()  # the current one first
-    destination: DestinationChoice = DestinationChoice()
-    auth: OAuth2 | None = None
-    tls: Tls | None = None
-    transformation: str | None = None  # its script's digest: the script is an item of its own
+    url: Annotated[str, Declared(format=1, shown=True)]  # only its origin when the whole is a secret
+    sealed_url: Annotated[Sealed | None, Declared(format=1, named="url")] = None
+    url_by_admin: Annotated[bool, Declared(format=1, named="url")] = False
+    headers: Annotated[dict[str, Sealed], _SINCE_1] = {}
+    # That header holds a user and password from the URL.
+    authorization_from_url: Annotated[bool, Declared(format=1, named="headers")] = False
+    # The current one first.
+    signing_keys: Annotated[tuple[SigningKey, ...], Declared(format=1, named="signing_secret")] = ()
+    destination: Annotated[DestinationChoice, _SINCE_1] = DestinationChoice()
+    auth: Annotated[OAuth2 | None, Declared(format=2)] = None
+    tls: Annotated[Tls | None, Declared(format=2)] = None
+    # Its script's digest. The script is an item of its own.
+    transformation: Annotated[str | None, Declared(format=2)] = None
 
-    event_types: tuple[str, ...] = ()
-    event_categories: tuple[str, ...] = ()
-    channels: tuple[str, ...] = ()  # with any, an event must be in one of them
-    scope_filter: str | None = None
-    filter: dict[str, Any] | None = None
-    thresholds: tuple[float, ...] | None = None
+    event_types: Annotated[tuple[str, ...], Declared(format=1, shown=True, selects=True)] = ()
+    event_categories: Annotated[tuple[str, ...], Declared(format=1, shown=True, selects=True)] = ()
+    # With any, an event must be in one of them.
+    channels: Annotated[tuple[str, ...], Declared(format=2, shown=True, selects=True)] = ()
+    scope_filter: Annotated[str | None, Declared(format=1, given=True, shown=True, selects=True)] = None
+    filter: Annotated[dict[str, Any] | None, Declared(format=1, given=True, shown=True, selects=True)] = None
+    thresholds: Annotated[tuple[float, ...] | None, Declared(format=1, selects=True)] = None
 
     # None follows the profile or the destination.
-    retry_schedule: tuple[int, ...] | None = None
-    retry_policy: RetryPolicy | None = None
-    timeout_seconds: float | None = None
-    rate_limit_per_second: float | None = None
-    disable_after_failures: int | None = None
-    disable_after_seconds: int | None = None
-    tenant_rate_limit: float | None = None  # filled in by `under` on every read
-    circuit_breaker: bool | None = None
+    retry_schedule: Annotated[tuple[int, ...] | None, Declared(format=1, shown=True)] = None
+    retry_policy: Annotated[RetryPolicy | None, Declared(format=1, shown=True)] = None
+    timeout_seconds: Annotated[float | None, Declared(format=1, given=True)] = None
+    rate_limit_per_second: Annotated[float | None, Declared(format=1, given=True)] = None
+    disable_after_failures: Annotated[int | None, Declared(format=1, given=True)] = None
+    disable_after_seconds: Annotated[int | None, Declared(format=2, given=True)] = None
+    tenant_rate_limit: Annotated[float | None, _SINCE_1] = None  # filled in by `under` on every read
+    circuit_breaker: Annotated[bool | None, Declared(format=2, given=True)] = None
 
-    alias: str | None = None
-    imported_id: str | None = None  # what it was called on the server that it came from
-    receiver_version: int | None = None  # a label of the caller's own
-    has_draft: bool = False  # of a transformation, which Svix's API can save without switching it on
-    secrets_readable: bool = False  # set only on creation, and only by Svix's API
-    name: str | None = None
-    description: str | None = None
-    metadata: dict[str, Any] | None = None
+    alias: Annotated[str | None, Declared(format=2, given=True, shown=True)] = None
+    name: Annotated[str | None, Declared(format=1, given=True, shown=True)] = None
+    description: Annotated[str | None, Declared(format=1, given=True, shown=True)] = None
+    metadata: Annotated[dict[str, Any] | None, Declared(format=1, given=True, shown=True)] = None
 
-    status: Status = "ACTIVE"
-    inactive_since: Millis | None = None
-    disabled_reason: DisabledReason | None = None
+    # Only Svix's API gives these: its id on the server that it came from, a label of the caller's own,
+    # whether a script is saved without being switched on, and whether its secrets may be read back.
+    imported_id: Annotated[str | None, Declared(format=2, given=True)] = None
+    receiver_version: Annotated[int | None, Declared(format=2, given=True, named="version")] = None
+    has_draft: Annotated[bool, Declared(format=2, given=True, named="transformation")] = False
+    secrets_readable: Annotated[bool, Declared(format=2, given=True, shown=True)] = False
+
+    status: Annotated[Status, Declared(format=1, shown=True, is_setting=False)] = "ACTIVE"
+    inactive_since: Annotated[Millis | None, _OF_ITS_LIFE] = None
+    disabled_reason: Annotated[DisabledReason | None, Declared(format=1, shown=True, is_setting=False)] = None
     # Rises each time the subscription stops being active, which ends every earlier delivery in one write.
-    epoch: int = 0
+    epoch: Annotated[int, _OF_ITS_LIFE] = 0
     # When each of the latest epochs ended, noted as `inactive_since` is cleared.
-    past_stops: dict[int, Millis] = {}
+    past_stops: Annotated[dict[int, Millis], _OF_ITS_LIFE] = {}
     # When each of the latest replays to be cancelled was, which ends all its deliveries in one write.
-    cancelled_replays: dict[str, Millis] = {}
+    cancelled_replays: Annotated[dict[str, Millis], Declared(format=2, is_setting=False)] = {}
 
     @property
     def stored_format(self) -> int:
-        if self.channels or self.aliases or self.secrets_readable or self.receiver_version:
-            return 2
-        if self.disable_after_seconds is not None or self.has_draft:
-            return 2
-        if self.transformation or self.auth or self.tls or self.destination.is_aws:
-            return 2
-        return 2 if self.cancelled_replays or self.circuit_breaker is not None else 1
+        return format_needed(self)
 
     @property
     def has_sealed_credentials(self) -> bool:
@@ -167,8 +177,20 @@ class Subscription(Struct, frozen=True, kw_only=True, omit_defaults=True):
             return self
         return self.with_status("DISABLED", tenant.closed_at, "tenant_closed")
 
+    def changed_settings(self, before: "Subscription") -> list[str]:
+        """Their names as the API has them."""
+        changed = (each.named or name for name, each in self._changes(before) if each.is_setting)
+        return list(dict.fromkeys(changed))
+
+    def selects_as(self, before: "Subscription") -> bool:
+        return not any(each.selects for _, each in self._changes(before))
+
     def keys_at(self, now: Millis) -> tuple[SigningKey, ...]:
         return tuple(key for key in self.signing_keys if key.retires_at is None or now < key.retires_at)
+
+    def _changes(self, before: "Subscription") -> list[tuple[str, Declared]]:
+        fields = declared(Subscription).items()
+        return [(name, each) for name, each in fields if getattr(self, name) != getattr(before, name)]
 
 
 def _latest(stops: dict[K, Millis]) -> dict[K, Millis]:

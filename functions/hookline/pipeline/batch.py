@@ -1,24 +1,47 @@
 """One invocation's messages. A message that nobody marks as done comes back."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypeVar
 
 from hookline.aws.sqs.queues import Message, Queue
+from hookline.model.delivery.wakers import Lane
+from hookline.model.metrics import Metric
 from hookline.model.times import MINUTE, SECOND, Millis
+from hookline.model.timing import STALE_AFTER
 from hookline.pipeline.services import Services
+from hookline.runtime import Workers
+from hookline.telemetry import Telemetry
+
+T = TypeVar("T")
 
 _MAX_BACKOFF = 5 * MINUTE
+_UNREPORTED_FROM_RECEIVES = 3
 
 
+@dataclass(eq=False)
 class Batch:
-    def __init__(self, queue: Queue, messages: Sequence[Message], time_left: Callable[[], Millis]) -> None:
-        self.queue = queue
-        self.messages = messages
-        self.time_left = time_left
-        self._done: set[Message] = set()
-        self._deleted: set[Message] = set()
-        self._asleep: set[Message] = set()
-        self._unstarted: set[Message] = set()
+    queue: Queue
+    messages: Sequence[Message]
+    time_left: Callable[[], Millis]
+    _workers: Workers
+    _telemetry: Telemetry
+    _done: set[Message] = field(default_factory=set, init=False)
+    _deleted: set[Message] = field(default_factory=set, init=False)
+    _asleep: set[Message] = field(default_factory=set, init=False)
+    _unstarted: set[Message] = field(default_factory=set, init=False)
+
+    def extra(self, queue: Queue, messages: Sequence[Message]) -> "Batch":
+        """Of messages that the invocation has received by itself."""
+        return replace(self, queue=queue, messages=messages)
+
+    def settle(self, stage: Callable[["Batch"], None], *, delete: bool = False) -> None:
+        """Runs a stage on it. `delete` is for an extra batch, which Lambda does not know of."""
+        with self._telemetry.surviving("the batch failed"):
+            stage(self)
+        if delete:
+            self.delete_done()
+        self._workers.each(self._bring_back, [each for each in self.unfinished() if each not in self._asleep])
 
     def done(self, *messages: Message) -> None:
         self._done.update(messages)
@@ -26,14 +49,20 @@ class Batch:
     def is_done(self, message: Message) -> bool:
         return message in self._done
 
-    def delete_done(self, among: Iterable[Message]) -> None:
-        done = [message for message in among if message in self._done and message not in self._deleted]
+    def delete_done(self, among: Iterable[Message] | None = None) -> None:
+        """Lambda deletes only when the invocation ends, and a FIFO group's next messages wait for that."""
+        candidates = self.messages if among is None else among
+        done = [message for message in candidates if message in self._done and message not in self._deleted]
         self._deleted.update(done)
-        self.queue.delete(done)
+        with self._telemetry.surviving("could not acknowledge messages"):
+            self.queue.delete(done)
 
     def sleep(self, message: Message, duration: Millis) -> None:
         self.queue.hide(message, duration)
         self._asleep.add(message)
+
+    def is_asleep(self, message: Message) -> bool:
+        return message in self._asleep
 
     def hand_back(self, *messages: Message) -> None:
         """For work that there was no time to start. It comes back at once."""
@@ -46,26 +75,30 @@ class Batch:
     def unfinished(self) -> list[Message]:
         return [message for message in self.messages if message not in self._done]
 
-    def stopped_by(self, failed: Collection[Message]) -> set[Message]:
-        """The failed messages and, on a FIFO queue, all that follow one in its group."""
+    def left_out_of(self, going_on: Collection[Message]) -> set[Message]:
+        """Those that are neither done nor `going_on` and, on a FIFO queue, all behind one in its group."""
         stopped, groups = set(), set()
         for message in self.messages:
-            if message in failed or (self.queue.fifo and message.group in groups):
+            has_failed = message not in self._done and message not in going_on
+            if has_failed or (self.queue.fifo and message.group in groups):
                 stopped.add(message)
                 groups.add(message.group)
         return stopped
 
-    def left_out_of(self, going_on: Collection[Message]) -> set[Message]:
-        """What is stopped by the messages that are neither done nor `going_on`."""
-        return self.stopped_by({message for message in self.unfinished() if message not in going_on})
+    def _bring_back(self, message: Message) -> None:
+        """Left alone it would still return, but only after the queue's long visibility timeout."""
+        backoff = min(SECOND << min(message.receive_count, 10), _MAX_BACKOFF)
+        with self._telemetry.surviving("could not hasten a message's return"):
+            self.queue.hide(message, 0 if message in self._unstarted else backoff)
 
-    def delay_for(self, message: Message) -> Millis | None:
-        """When an unfinished message should come back; None if that is settled."""
-        if message in self._asleep:
-            return None
-        return (
-            0 if message in self._unstarted else min(SECOND << min(message.receive_count, 10), _MAX_BACKOFF)
-        )
+
+@dataclass(frozen=True)
+class Job(Generic[T]):
+    """A background message. It is done once its handler returns, unless that has put it to sleep."""
+
+    content: T
+    message: Message
+    batch: Batch
 
 
 def consume(
@@ -76,29 +109,25 @@ def consume(
 ) -> dict[str, Any]:
     """Runs a stage on Lambda's SQS event, and answers with the messages that are to stay on the queue."""
     messages = [Message.from_record(record) for record in event["Records"]]
-    batch = Batch(services.queues.named(messages[0].queue_name), messages, time_left)
-    settle(services, stage, batch)
+    queue = services.queues[messages[0].queue_name]
+    batch = Batch(queue, messages, time_left, services.workers, services.telemetry)
+    batch.settle(stage)
     services.telemetry.flush()
     return {"batchItemFailures": [{"itemIdentifier": message.id} for message in batch.unfinished()]}
 
 
-def settle(services: Services, stage: Callable[[Batch], None], batch: Batch, *, delete: bool = False) -> None:
-    """Runs a stage on a batch. `delete` is for one that Lambda did not hand over, so cannot delete."""
-    with services.telemetry.surviving("the batch failed"):
-        stage(batch)
-    if delete:
-        delete_done(services, batch)
-
-    def bring_back(message: Message) -> None:
-        # Left alone it would still return, but only after the queue's long visibility timeout.
-        if (delay := batch.delay_for(message)) is not None:
-            with services.telemetry.surviving("could not hasten a message's return"):
-                batch.queue.hide(message, delay)
-
-    services.workers.each(bring_back, batch.unfinished())
-
-
-def delete_done(services: Services, batch: Batch, among: Iterable[Message] | None = None) -> None:
-    """Lambda deletes only when the invocation ends, and a FIFO group's next messages wait for that."""
-    with services.telemetry.surviving("could not acknowledge messages"):
-        batch.delete_done(batch.messages if among is None else among)
+def report_redeliveries(services: Services, event: Mapping[str, Any]) -> None:
+    """SQS leaves a message that has been received three times out of a standard queue's oldest age."""
+    messages, telemetry = [Message.from_record(record) for record in event["Records"]], services.telemetry
+    queue = services.queues[messages[0].queue_name]
+    # Retries and slow deliveries wait because of their receivers.
+    if queue.fifo or services.deliveries.lane_of(queue) in (Lane.RETRIES, Lane.SLOW_DELIVERIES):
+        return
+    repeated = [message for message in messages if message.receive_count >= _UNREPORTED_FROM_RECEIVES]
+    oldest = min(repeated, key=lambda message: message.sent_at, default=None)
+    age = services.clock.now() - oldest.sent_at if oldest else 0
+    telemetry.time(Metric.REDELIVERY_LAG, age)
+    if oldest and age >= STALE_AFTER:
+        fields = {"queue": oldest.queue_name, "message_id": oldest.id, "receives": oldest.receive_count}
+        telemetry.log("message keeps coming back", level="WARNING", **fields)
+        telemetry.flush()  # this may be the message that kills the function

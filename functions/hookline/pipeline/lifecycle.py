@@ -10,13 +10,13 @@ from itertools import islice
 
 from msgspec.structs import replace
 
-from hookline.aws.accounts.outbox import Outbox, entry_key
+from hookline.aws.accounts.outbox import entry_key
 from hookline.aws.dynamodb.items import Key, Write
 from hookline.aws.dynamodb.ranges import Span
 from hookline.model.event import lifecycle
 from hookline.model.event.events import Event
 from hookline.model.event.lifecycle import Announcement, Cascade
-from hookline.model.event.operational import Cause
+from hookline.model.event.operational import Trigger
 from hookline.model.tenants import ApiKey, AuthFailure, Tenant
 from hookline.model.times import SECOND, Millis
 from hookline.pipeline.services import Services
@@ -32,7 +32,7 @@ _FAULT = "could not emit lifecycle events"
 class Announcer:
     """Gives a store the write to make along with a change. Of several tries, the last is the stored one."""
 
-    def __init__(self, cause: Cause) -> None:
+    def __init__(self, cause: Trigger) -> None:
         self._cause = cause
         self.announcement = Announcement()
 
@@ -47,39 +47,39 @@ class Announcer:
 
 class Lifecycle:
     def __init__(self, services: Services) -> None:
-        self._services = services
-        self._outbox = Outbox(services.store.table)
+        self._store, self._outbox, self._intake = services.store, services.store.outbox, services.intake
+        self._tenancy, self._clock, self._telemetry = services.tenancy, services.clock, services.telemetry
 
     @contextmanager
-    def announcing(self, cause: Cause) -> Iterator[Announcer]:
+    def announcing(self, cause: Trigger) -> Iterator[Announcer]:
         announcer = Announcer(cause)
         yield announcer
         if announcer.announcement.events:
             # The change is made, and its answer may hold a secret that is shown only once.
-            with self._services.telemetry.surviving(_FAULT, request_id=cause.request_id):
+            with self._telemetry.surviving(_FAULT, request_id=cause.request_id):
                 self._emit_in_request(cause, announcer.announcement)
 
-    def auth_failed(self, key: ApiKey, failure: AuthFailure, source_ip: str | None, cause: Cause) -> None:
+    def auth_failed(self, key: ApiKey, failure: AuthFailure, source_ip: str | None, cause: Trigger) -> None:
         announcement = Announcement(events=(lifecycle.auth_failed_event(key, failure, source_ip, cause),))
-        with self._services.telemetry.surviving(_FAULT, request_id=cause.request_id):
+        with self._telemetry.surviving(_FAULT, request_id=cause.request_id):
             if self._outbox.add_auth_failure(key.key_id, cause, announcement):
                 self._emit_in_request(cause, announcement)
 
     def sweep(self) -> None:
-        services, has_time = self._services, self._for(_TIME_IN_A_SWEEP)
-        with services.telemetry.surviving(_FAULT):
-            for key, announcement in self._outbox.made_until(services.clock.now() - _LEFT_BEHIND_AFTER):
+        has_time = self._for(_TIME_IN_A_SWEEP)
+        with self._telemetry.surviving(_FAULT):
+            for key, announcement in self._outbox.made_until(self._clock.now() - _LEFT_BEHIND_AFTER):
                 if not has_time():
                     return
-                with services.telemetry.surviving(_FAULT):
+                with self._telemetry.surviving(_FAULT):
                     self._emit(key, announcement, has_time)
 
     def _for(self, duration: Millis) -> Callable[[], bool]:
-        end = self._services.clock.now() + duration
-        return lambda: self._services.clock.now() < end
+        end = self._clock.now() + duration
+        return lambda: self._clock.now() < end
 
-    def _emit_in_request(self, cause: Cause, announcement: Announcement) -> None:
-        ordered = self._services.tenancy.of(announcement.events[0].tenant_id).ordering != "none"
+    def _emit_in_request(self, cause: Trigger, announcement: Announcement) -> None:
+        ordered = self._tenancy.of(announcement.events[0].tenant_id).ordering != "none"
         self._emit(entry_key(cause), announcement, self._for(_TIME_IN_A_REQUEST), ordered=ordered)
 
     def _emit(
@@ -103,11 +103,11 @@ class Lifecycle:
         return None if cascade.keys_done else replace(cascade, keys_done=True, after=None)
 
     def _key_events(self, cascade: Cascade, span: Span) -> Iterator[tuple[str, Event | None]]:
-        for key_id, key in self._services.store.api_keys.walk(cascade.tenant_id, span, _PAGE):
+        for key_id, key in self._store.api_keys.walk(cascade.tenant_id, span, _PAGE):
             yield key_id, lifecycle.key_cascade_event(key, cascade.cause) if key else None
 
     def _subscription_events(self, cascade: Cascade, span: Span) -> Iterator[tuple[str, Event | None]]:
-        store = self._services.store
+        store = self._store
         if tenant := store.tenants.get(cascade.tenant_id):
             still_open = replace(tenant, closed_at=None)  # shows each subscription's own status
             for subscription_id, each in store.subscriptions.walk(still_open, span, _PAGE):
@@ -117,5 +117,5 @@ class Lifecycle:
                 )
 
     def _queue(self, events: Sequence[Event], *, ordered: bool = False) -> None:
-        if events and (unsent := self._services.queues.intake.submit(events, ordered=ordered)):
+        if events and (unsent := self._intake.submit(events, ordered=ordered)):
             raise next(iter(unsent.values()))

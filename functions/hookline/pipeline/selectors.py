@@ -8,7 +8,7 @@ from cachetools import LRUCache
 from hookline.aws.accounts.subscriptions import Subscriptions
 from hookline.aws.dynamodb.items import Versioned
 from hookline.aws.dynamodb.ranges import Span
-from hookline.aws.dynamodb.stamped import ENTRY_OVERHEAD, SETTLING_TIME
+from hookline.aws.dynamodb.stamped import ENTRY_OVERHEAD, TRANSACTION_SHOWS_WITHIN
 from hookline.model.event.matching import Candidate, Selector, SelectorSet
 from hookline.model.subscriptions import Subscription
 from hookline.model.tenants import Tenant
@@ -69,7 +69,7 @@ class SelectorCache:
     def _for_new_batch(self, entry: _Entry | None, found: Versioned[Tenant]) -> _Entry:
         now = self._clock.now()
         if entry is None or entry.stamp != found.rev:
-            entry = self._under_new_stamp(entry, found, now + SETTLING_TIME)
+            entry = self._under_new_stamp(entry, found, now + TRANSACTION_SHOWS_WITHIN)
         if until := entry.all_changed_until:
             entry = _Entry(found.rev, changed=entry.changed, all_changed_until=until if now < until else None)
         # Those that an earlier batch had no time for are still to be read.

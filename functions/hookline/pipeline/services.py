@@ -1,21 +1,19 @@
-"""What the stages of the pipeline work with."""
+"""What a stage is given at its entry. It hands its parts only what each of them uses."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
 from hookline.aws.sqs.intake import Intake
+from hookline.aws.sqs.jobs import JobQueues
 from hookline.aws.sqs.queues import Queue
-from hookline.aws.sqs.tasks import TaskQueue
 from hookline.aws.store import Store
-from hookline.aws.traffic.backlogs import Backlogs
-from hookline.model.delivery.containment import Lane
 from hookline.model.tenants import Tenant
 from hookline.model.times import DAY, Clock, Millis
+from hookline.model.timing import ERASURE_PAUSE
+from hookline.pipeline.deliveries import Deliveries
 from hookline.pipeline.tenancy import Tenancy
-from hookline.pipeline.timing import SETTLING_TIME
 from hookline.runtime import Workers
 from hookline.telemetry import Telemetry
 from hookline.wire.profiles import Profiles
@@ -24,60 +22,25 @@ if TYPE_CHECKING:
     from hookline.aws.transformer import Transformer
     from hookline.pipeline.notices.notifier import Notifier
 
-NOTICE_CHECK = "notice_check"  # a kind of message on the sweeps queue
-
-
-class Queues(Struct, frozen=True):
-    intake: Intake
-    deliveries: TaskQueue
-    ordered_deliveries: TaskQueue
-    retries: TaskQueue
-    slow_deliveries: TaskQueue
-    dead_letters: TaskQueue
-    ordered_dead_letters: Queue
-    replays: Queue
-    sweeps: Queue
-
-    def of(self, lane: Lane) -> TaskQueue:
-        return {
-            Lane.DELIVERIES: self.deliveries,
-            Lane.ORDERED_DELIVERIES: self.ordered_deliveries,
-            Lane.RETRIES: self.retries,
-            Lane.SLOW_DELIVERIES: self.slow_deliveries,
-        }[lane]
-
-    def lane_of(self, queue: Queue) -> Lane:
-        return next(lane for lane in Lane if self.of(lane).queue is queue)
-
-    def named(self, name: str) -> Queue:
-        of_tasks = (each.queue for each in (*map(self.of, Lane), self.dead_letters))
-        others = (
-            self.intake.ingest,
-            self.intake.ordered_ingest,
-            self.intake.bursts,
-            self.ordered_dead_letters,
-            self.replays,
-            self.sweeps,
-        )
-        return {queue.name: queue for queue in (*of_tasks, *others)}[name]
-
 
 class EventRules(Struct, frozen=True):
     retention: Millis
     default_tenant: str | None = None
     strict_types: bool = False
-    settling_time: Millis = SETTLING_TIME  # after which an erasure looks again
+    erasure_pause: Millis = ERASURE_PAUSE
 
     def retention_of(self, tenant: Tenant | None) -> Millis:
         own = tenant.retention_days if tenant else None
         return min(own * DAY, self.retention) if own else self.retention
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Services:
     store: Store
-    queues: Queues
-    backlogs: Backlogs
+    deliveries: Deliveries
+    intake: Intake
+    jobs: JobQueues
+    queues: dict[str, Queue]  # by name, for whoever is handed a batch from one
     tenancy: Tenancy
     profiles: Profiles
     rules: EventRules
@@ -85,11 +48,5 @@ class Services:
     workers: Workers
     telemetry: Telemetry
     svix_api: bool = False  # the option
-    make_notifier: Callable[["Services"], "Notifier"] | None = None
-
-    @property
-    def notifier(self) -> "Notifier | None":
-        """Under the option `email` or `lifecycle_events`."""
-        return self.make_notifier(self) if self.make_notifier else None
-
+    notifier: "Notifier | None" = None  # under the option `email` or `lifecycle_events`
     transformer: "Transformer | None" = None  # under the option `transformations`

@@ -3,20 +3,22 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from hookline.aws.sqs.messages import TASK, unpack
 from hookline.aws.sqs.queues import Message
-from hookline.aws.sqs.tasks import task_in
+from hookline.aws.store import Store
 from hookline.aws.traffic.delivery_items import Record
 from hookline.aws.traffic.snapshot import Snapshot
-from hookline.model.delivery.circuit import OpenCircuit
-from hookline.model.delivery.containment import is_proven_quick
 from hookline.model.delivery.deliveries import Delivery, Task
-from hookline.model.delivery.health import Health
+from hookline.model.delivery.health import Health, OpenCircuit
 from hookline.model.event.events import StoredEvent
 from hookline.model.subscriptions import Subscription
+from hookline.model.times import Clock
 from hookline.model.url_policy import UrlPolicy
 from hookline.pipeline.batch import Batch
-from hookline.pipeline.services import Services
-from hookline.wire.terms import Terms
+from hookline.pipeline.tenancy import Tenancy
+from hookline.telemetry import Telemetry
+from hookline.wire.profiles import Profiles
+from hookline.wire.terms import terms_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,15 @@ class Work:
     def delivery(self) -> Delivery | None:
         return self.record.value if self.record else None
 
+    @property
+    def current(self) -> Record | None:
+        """The record, if this task still has a say in it."""
+        return self.record if self.record and self.record.value.answers_to(self.task) else None
+
+    def sequence_freed_by(self, delivery: Delivery | None) -> str | None:
+        """The task's sequence, if it can move on with the delivery as it now stands."""
+        return None if delivery and delivery.blocks_sequence_of(self.task) else self.task.sequence
+
     def as_slow(self) -> "Work":
         return replace(self, slow=True)
 
@@ -47,77 +58,71 @@ class Work:
         return {"tenant_id": ref.owner, "subscription_id": ref.subscription_id, "event_id": ref.event_id}
 
 
-def load_batch(services: Services, batch: Batch, *, events: bool) -> list[Work]:
-    """A message that cannot be loaded comes back, and on a FIFO queue so does the rest of its group."""
-    tasks = []
-    for message in batch.messages:
-        with services.telemetry.surviving("could not read a task", message_id=message.id):
-            tasks.append((message, task_in(message)))
-    loaded = load(services, tasks, events=events, backlogs=batch.queue.fifo)
+@dataclass(frozen=True)
+class Loader:
+    store: Store
+    tenancy: Tenancy
+    profiles: Profiles
+    clock: Clock
+    telemetry: Telemetry
 
-    unique: dict[Task, Work] = {}
-    stopped = batch.left_out_of({work.message for work in loaded})
-    for work in loaded:
-        if work.message in stopped or unique.setdefault(work.task, work) is work:
-            continue
-        # Its duplicate does the work. A standard queue may have handed this one out twice, so it stays.
-        if batch.queue.fifo:
-            batch.done(work.message)
-    return list(unique.values())
+    def of_batch(self, batch: Batch, *, events: bool) -> list[Work]:
+        """A message that cannot be loaded comes back, and on a FIFO queue so does the rest of its group."""
+        tasks = []
+        for message in batch.messages:
+            with self.telemetry.surviving("could not read a task", message_id=message.id):
+                tasks.append((message, unpack(message.body, TASK, Task)))
+        loaded = self.of_tasks(tasks, events=events, backlogs=batch.queue.fifo)
 
+        unique: dict[Task, Work] = {}
+        stopped = batch.left_out_of({work.message for work in loaded})
+        for work in loaded:
+            if work.message in stopped or unique.setdefault(work.task, work) is work:
+                continue
+            # Its duplicate does the work. A standard queue may have handed this one out twice, so it stays.
+            if batch.queue.fifo:
+                batch.done(work.message)
+        return list(unique.values())
 
-def load(
-    services: Services, tasks: Iterable[tuple[Message, Task]], *, events: bool, backlogs: bool = False
-) -> list[Work]:
-    """Leaves out, and logs, what cannot be read."""
-    tasks = list(tasks)
-    snapshot = Snapshot(
-        services.store.subscription_cache, [task for _, task in tasks], events=events, backlogs=backlogs
-    )
-    loaded = []
-    for message, task in tasks:
-        with services.telemetry.surviving("could not read a delivery", message_id=message.id):
-            loaded.append(_work(services, snapshot, message, task))
-    # A busy, healthy subscription never pays for this read.
-    unproven = [work for work in loaded if events and not (work.proven_quick or work.slow)]
-    slow_tenants = services.store.endpoints.slow_tenants({work.task.ref.owner for work in unproven})
-    return [
-        work.as_slow() if work.task.ref.owner in slow_tenants and not work.proven_quick else work
-        for work in loaded
-    ]
+    def of_tasks(
+        self, tasks: Iterable[tuple[Message, Task]], *, events: bool, backlogs: bool = False
+    ) -> list[Work]:
+        """Leaves out, and logs, what cannot be read."""
+        tasks = list(tasks)
+        snapshot = Snapshot(
+            self.store.subscription_cache, [task for _, task in tasks], events=events, backlogs=backlogs
+        )
+        loaded = []
+        for message, task in tasks:
+            with self.telemetry.surviving("could not read a delivery", message_id=message.id):
+                loaded.append(self._work(snapshot, message, task))
+        # A busy, healthy subscription never pays for this read.
+        unproven = [work for work in loaded if events and not (work.proven_quick or work.slow)]
+        slow_tenants = self.store.endpoints.slow_tenants({work.task.ref.owner for work in unproven})
+        return [
+            work.as_slow() if work.task.ref.owner in slow_tenants and not work.proven_quick else work
+            for work in loaded
+        ]
 
-
-def _work(services: Services, snapshot: Snapshot, message: Message, task: Task) -> Work:
-    subscription, event, hidden = snapshot.subscription(task.ref), snapshot.event(task.ref), False
-    if event and subscription and not subscription.system_wide:
-        catalogue = services.tenancy.catalogue(snapshot.owner(task.ref), snapshot.catalogue_stamp)
-        hidden = catalogue.hides_stored(event)
-    health = snapshot.health(task.ref)
-    return Work(
-        message=message,
-        task=task,
-        record=snapshot.record(task.ref),
-        subscription=subscription,
-        health=health,
-        proven_quick=is_proven_quick(health, services.clock.now()),
-        slow=health.slow,
-        circuit=circuit_of(services, subscription, health),
-        url_policy=snapshot.url_policy,
-        event=event,
-        event_hidden=hidden,
-        behind_backlog=bool(task.sequence and snapshot.has_backlog(task.sequence)),
-    )
-
-
-def circuit_of(services: Services, subscription: Subscription | None, health: Health) -> OpenCircuit | None:
-    if subscription is None or not health.down:
-        return None
-    terms = Terms.of(subscription, services.profiles.or_default(subscription.profile))
-    return terms.open_circuit(health, services.clock.now())
-
-
-def blocks_sequence(task: Task, delivery: Delivery | None) -> bool:
-    """A head that is resent keeps its place. One that has joined again since would be waiting for itself."""
-    if not task.sequence or delivery is None:
-        return False
-    return delivery.blocked_sequence == task.sequence and task.run >= delivery.joined_run
+    def _work(self, snapshot: Snapshot, message: Message, task: Task) -> Work:
+        subscription, event, hidden = snapshot.subscription(task.ref), snapshot.event(task.ref), False
+        if event and subscription and not subscription.system_wide:
+            catalogue = self.tenancy.catalogue(snapshot.owner(task.ref), snapshot.catalogue_stamp)
+            hidden = catalogue.hides_stored(event)
+        health, now, circuit = snapshot.health(task.ref), self.clock.now(), None
+        if subscription and health.down:
+            circuit = terms_of(subscription, self.profiles).open_circuit(health, now)
+        return Work(
+            message=message,
+            task=task,
+            record=snapshot.record(task.ref),
+            subscription=subscription,
+            health=health,
+            proven_quick=health.is_proven_quick(now),
+            slow=health.slow,
+            circuit=circuit,
+            url_policy=snapshot.url_policy,
+            event=event,
+            event_hidden=hidden,
+            behind_backlog=bool(task.sequence and snapshot.has_backlog(task.sequence)),
+        )

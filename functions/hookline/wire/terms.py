@@ -2,14 +2,14 @@
 
 from msgspec import Struct
 
-from hookline.model.delivery.circuit import OpenCircuit, open_circuit
-from hookline.model.delivery.health import Health
+from hookline.model.delivery.health import Health, OpenCircuit
 from hookline.model.delivery.schedules import Schedule
 from hookline.model.subscriptions import Subscription
-from hookline.model.times import Millis
+from hookline.model.times import SECOND, Millis
 from hookline.wire.destinations import destination
 from hookline.wire.destinations.base import JITTER
 from hookline.wire.profile import Profile
+from hookline.wire.profiles import Profiles
 
 
 class Terms(Struct, frozen=True):
@@ -49,4 +49,12 @@ class Terms(Struct, frozen=True):
         )
 
     def open_circuit(self, health: Health, now: Millis) -> OpenCircuit | None:
-        return open_circuit(health, self.schedule, now) if self.circuit_breaker else None
+        if not (self.circuit_breaker and health.is_down_at(now)):
+            return None
+        asked_wait = max(0, health.not_before - (health.last_failure_at or 0))
+        return OpenCircuit(self.schedule, int(self.timeout_seconds * SECOND), health.not_before, asked_wait)
+
+
+def terms_of(subscription: Subscription, profiles: Profiles) -> Terms:
+    """Under the default profile if the subscription's own has been removed."""
+    return Terms.of(subscription, profiles.or_default(subscription.profile))

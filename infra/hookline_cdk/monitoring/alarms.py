@@ -12,7 +12,7 @@ from constructs import Construct
 
 from hookline.model.metrics import Metric
 from hookline.model.times import whole_seconds
-from hookline.pipeline.timing import STALE_AFTER
+from hookline.model.timing import STALE_AFTER
 from hookline_cdk.functions import Functions
 from hookline_cdk.monitoring.signals import AGE, IN_FLIGHT, WAITING, Signal, Signals
 from hookline_cdk.queues import Queues
@@ -118,7 +118,7 @@ class Alarms(Construct):
         self._alarm(
             "StreamBehind",
             f"The table's stream is being read over {STALE_SECONDS // 60} minutes late.",
-            self._signals.functions("IteratorAge", functions.sweeper, statistic="Maximum"),
+            self._signals.functions("IteratorAge", functions.stream, statistic="Maximum"),
             threshold=STALE_AFTER,
             periods=(2, 2),
         )

@@ -26,11 +26,11 @@ from hookline.api.http.paging import Listing, PageQuery, Pager
 from hookline.api.http.routing import Routes
 from hookline.api.http.views import Timestamp, View, plain
 from hookline.aws.dynamodb.ranges import Span
-from hookline.aws.erasure.erasures import Erasures
 from hookline.model.errors import Invalid
 from hookline.model.ids import ID_PATTERN, SYSTEM_TENANT
 from hookline.model.tenants import Ordering, Tenant, TenantStatus
 from hookline.model.times import DAY, iso
+from hookline.pipeline.reservations import report_tenant_change
 from hookline.wire.profile import Profile
 
 route = Routes("Tenants")
@@ -154,11 +154,24 @@ def tenant_id_slips(tenant_id: str, profile: Profile) -> Iterator[str]:
         )
 
 
+def change_tenant(call: Call, tenant_id: str, change: Callable[[Tenant], Tenant]) -> Tenant:
+    seen = list[Tenant]()  # one for each try; the last is the one that was changed
+
+    def noting(before: Tenant) -> Tenant:
+        seen.append(before)
+        return change(before)
+
+    with call.announcing() as announce:
+        tenant = call.store.tenants.change(tenant_id, call.now, noting, announce)
+    with call.services.telemetry.surviving("slots are left to the stream to give back"):
+        report_tenant_change(call.services.jobs, seen[-1], tenant)
+    return tenant
+
+
 def _save(
     call: Call, tenant_id: str, change: Callable[[Tenant], Tenant], *, sets_profile: bool
 ) -> TenantView:
-    with call.announcing() as announce:
-        tenant = call.store.tenants.change(tenant_id, call.now, change, announce)
+    tenant = change_tenant(call, tenant_id, change)
     if sets_profile:
         call.warn(tenant_id_slips(tenant_id, call.services.profiles.or_default(tenant.profile)))
     if tenant.notify_emails and not ((notifier := call.services.notifier) and notifier.sends_mail):
@@ -205,7 +218,7 @@ def tenant_view(call: Call, tenant: Tenant) -> TenantView:
 
 
 def _erasure_view(call: Call, tenant_id: str) -> ErasureView | None:
-    erasures = Erasures(call.store.table)
+    erasures = call.store.erasures
     erasure, found = erasures.get(tenant_id), erasures.current_pass()
     if erasure is None:
         return None

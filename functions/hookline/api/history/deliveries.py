@@ -16,11 +16,11 @@ from hookline.api.http.views import Timestamp, View
 from hookline.aws.dynamodb.ranges import Span
 from hookline.model.delivery.deliveries import Delivery, DeliveryStatus, position_of
 from hookline.model.delivery.gaps import is_settling
+from hookline.model.delivery.machine import Resent
 from hookline.model.subscriptions import Subscription
 from hookline.model.tenants import Permission
 from hookline.model.times import iso
-from hookline.pipeline.recovery.messages import retry_now
-from hookline.pipeline.restart import resend
+from hookline.pipeline.recovery import prompt_recovery
 from hookline.runtime import chunks
 
 route = Routes("Deliveries")
@@ -94,10 +94,10 @@ def resend_delivery(call: Call) -> DeliveryView:
         raise not_found("event any more", "EVENT_NOT_FOUND")
     if stored.erased:
         raise conflict("the event's data has been erased")
-    delivery = resend(call.services, subscription, ref.position)
-    if delivery is None:
+    saved = call.services.deliveries.apply_to_latest(ref.place, Resent(subscription))
+    if saved is None:
         raise not_found("delivery")
-    return delivery_view(call, delivery)
+    return delivery_view(call, saved.delivery)
 
 
 @route(
@@ -107,7 +107,7 @@ def retry_waiting_deliveries(call: Call, body: RetryNowRequest) -> RetryNow:
     """Make every waiting retry due: oldest first, gathering speed, within the rate limit and the order."""
     subscription = call.subscription()
     require_active(subscription)
-    retry_now(call.services, subscription)
+    prompt_recovery(call.services.jobs, subscription, "retry_now", call.services.clock.now())
     return RetryNow(subscription.subscription_id, iso(call.now))
 
 

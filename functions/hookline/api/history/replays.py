@@ -88,7 +88,7 @@ def begin_replay(
 @route("GET /v1/replays/{replay_id}", Permission.WEBHOOKS_READ, takes_tenant=True, admin_twin=True)
 def get_replay(call: Call) -> ReplayView:
     """Read a replay's progress. It is complete once all its deliveries are queued."""
-    return _view(reviewed(call.services, *_named(call)))
+    return _view(reviewed(call.store, *_named(call), call.now))
 
 
 @route("DELETE /v1/replays/{replay_id}", Permission.WEBHOOKS_WRITE, takes_tenant=True, admin_twin=True)

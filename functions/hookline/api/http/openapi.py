@@ -8,11 +8,11 @@ from typing import Any, get_args
 import msgspec
 from pydantic.json_schema import models_json_schema
 
-from hookline import __version__
 from hookline.api.auth import Access
 from hookline.api.console_access import allows
 from hookline.api.http.gateway import HttpResponse
 from hookline.api.http.routing import Route
+from hookline.version import __version__
 
 Json = dict[str, Any]
 

@@ -16,13 +16,14 @@ from hookline.api.subscriptions.inputs import Rotation, SubscriptionChange
 from hookline.api.subscriptions.signing import rotated
 from hookline.api.subscriptions.slips import slips
 from hookline.aws.sqs.messages import pack
+from hookline.model.delivery.errands import SEND_TEST, SendTest, SentTest
 from hookline.model.delivery.health import Health
-from hookline.model.delivery.probes import Probe, ProbeResult
 from hookline.model.errors import Invalid
 from hookline.model.event.events import Event
-from hookline.model.event.operational import STATUS_EVENTS, changed_settings, subscription_event
+from hookline.model.event.operational import STATUS_EVENTS, subscription_event
 from hookline.model.ids import new_id
 from hookline.model.subscriptions import Status, Subscription
+from hookline.pipeline.reservations import report_subscription_change
 from hookline.pipeline.tenancy import TenantContext
 from hookline.wire.signing import Secret, secret_slips
 
@@ -94,18 +95,18 @@ def delete(call: Call) -> Subscription:
     return subscription
 
 
-def send_test(call: Call, event_type: str | None) -> tuple[Event, ProbeResult]:
+def send_test(call: Call, event_type: str | None) -> tuple[Event, SentTest]:
     """It is sent whatever the status, so that an endpoint can be checked before it is switched back on."""
     subscription = call.subscription()
     event = example_event(call, subscription, _open_tenant(call, subscription.tenant_id), event_type)
-    return event, probe(call, subscription, event)
+    return event, send_once(call, subscription, event)
 
 
-def probe(call: Call, subscription: Subscription, event: Event) -> ProbeResult:
+def send_once(call: Call, subscription: Subscription, event: Event) -> SentTest:
     answer = call.backend.ask_sender(
-        pack("probe", Probe(subscription.tenant_id, subscription.subscription_id, event))
+        pack(SEND_TEST, SendTest(subscription.tenant_id, subscription.subscription_id, event))
     )
-    result: ProbeResult | None = msgspec.json.decode(answer, type=ProbeResult | None)
+    result: SentTest | None = msgspec.json.decode(answer, type=SentTest | None)
     if result is None:
         raise _gone()
     return result
@@ -150,9 +151,11 @@ def _change(
     if changed is None:
         raise _gone()
     before, after = changed
+    with call.services.telemetry.surviving("slots are left to the stream to give back"):
+        report_subscription_change(call.services.jobs, call.services.profiles, before, after)
     if after.status != before.status:
         _tell(call, STATUS_EVENTS[after.status], after, before.status, ["status"])
-    if settings := changed_settings(before, after):
+    if settings := after.changed_settings(before):
         _tell(call, "webhook.updated", after, before.status, settings)
     return after, secrets[-1]
 
@@ -185,4 +188,4 @@ def _tell(
             previous_status=previous,
             changed_fields=changed,
         )
-        call.services.queues.intake.tell(replace(event, timestamp=call.now))
+        call.services.intake.tell(replace(event, timestamp=call.now))

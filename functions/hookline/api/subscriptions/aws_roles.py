@@ -8,7 +8,7 @@ from hookline.api.call import Call
 from hookline.api.http.errors import conflict
 from hookline.api.http.views import View
 from hookline.aws.sqs.messages import pack
-from hookline.model.delivery.probes import RoleAccess, RoleCheck
+from hookline.model.delivery.errands import CHECK_ROLE, RoleAccess, RoleCheck
 from hookline.model.errors import Invalid
 from hookline.model.subscriptions import Subscription
 from hookline.wire.aws_targets import aws_target
@@ -76,7 +76,7 @@ def _try_role(call: Call, check: RoleCheck) -> None:
     """An early word only. The sender checks again whenever it assumes the role."""
     access = None
     with call.services.telemetry.surviving("could not check a role"):
-        answer = call.backend.ask_sender(pack("role_check", check))
+        answer = call.backend.ask_sender(pack(CHECK_ROLE, check))
         access = msgspec.json.decode(answer, type=RoleAccess | None)
     condition = f"sts:ExternalId equals {check.external_id}"
     if access == "open":

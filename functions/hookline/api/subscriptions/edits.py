@@ -11,17 +11,13 @@ from hookline.api.subscriptions.scripts import check_destination, with_script
 from hookline.api.subscriptions.signing import with_signing
 from hookline.aws.vault import size_of
 from hookline.model.errors import Invalid
+from hookline.model.fields import declared
 from hookline.model.subscriptions import Subscription
 from hookline.pipeline.tenancy import TenantContext
 from hookline.wire.headers import check_custom_headers
 from hookline.wire.signing import Secret
 
-_AS_GIVEN = (
-    *("scope_filter", "filter", "name", "description", "metadata"),
-    *("timeout_seconds", "rate_limit_per_second", "disable_after_failures", "circuit_breaker"),
-    *("alias", "disable_after_seconds"),
-    *("imported_id", "receiver_version", "secrets_readable", "has_draft"),  # only Svix's API gives these
-)
+_AS_GIVEN = [name for name, each in declared(Subscription).items() if each.given]
 
 
 def edited(

@@ -12,9 +12,12 @@ from hookline.api.subscriptions.aws_roles import AwsPolicies, policies_for
 from hookline.api.subscriptions.credentials.views import OAuth2View, TlsView, auth_view, tls_view
 from hookline.model.delivery.health import Health, HealthState
 from hookline.model.delivery.schedules import RetryPolicy
+from hookline.model.fields import declared
 from hookline.model.subscriptions import Algorithm, DisabledReason, Status, Subscription
 from hookline.model.times import iso
 from hookline.wire.terms import Terms
+
+_LEFT_OUT_WHEN_EMPTY = ("event_categories", "channels", "name", "description")
 
 
 class SubscriptionView(View, kw_only=True):
@@ -87,12 +90,8 @@ def _view(call: Call, subscription: Subscription, health: Health) -> Subscriptio
     thresholds = subscription.thresholds or profile.thresholds
     severity = {"severity": choice.severity} if choice.severity else {}
     return SubscriptionView(
-        subscription_id=subscription.subscription_id,
-        tenant_id=subscription.tenant_id,
-        url=subscription.url,
-        status=subscription.status,
+        **_as_stored(subscription),
         health=health.state,
-        profile=subscription.profile,
         destination={
             "type": choice.type,
             **choice.settings,
@@ -102,36 +101,28 @@ def _view(call: Call, subscription: Subscription, health: Health) -> Subscriptio
         aws_policies=policies_for(call, choice.type, choice.settings) if choice.is_aws else None,
         auth=auth_view(subscription.auth) if subscription.auth else None,
         tls=tls_view(subscription.tls) if subscription.tls else None,
-        event_types=subscription.event_types,
-        event_categories=subscription.event_categories or None,
-        channels=subscription.channels or None,
-        alias=subscription.alias,
-        scope_filter=subscription.scope_filter,
-        filter=subscription.filter,
         thresholds={"budget_utilization": thresholds} if thresholds else None,
-        name=subscription.name or None,
-        description=subscription.description or None,
-        metadata=subscription.metadata,
         headers=dict.fromkeys(subscription.headers, MASK) or None,
         signature_algorithm=key.algorithm if key else None,
         secret_prefix=key.prefix if key else None,
         public_key=key.public_key if key else None,
         has_transformation=bool(subscription.transformation),
-        retry_schedule=subscription.retry_schedule,
-        retry_policy=subscription.retry_policy,
         timeout_seconds=plain(terms.timeout_seconds),
         rate_limit_per_second=terms.rate_limit_per_second and plain(terms.rate_limit_per_second),
         disable_after_failures=terms.disable_after_failures or subscription.disable_after_failures,
         disable_after_seconds=terms.disable_after_seconds or subscription.disable_after_seconds,
-        secrets_readable=subscription.secrets_readable,
         circuit_breaker=terms.circuit_breaker,
         circuit="OPEN" if subscription.active and terms.open_circuit(health, call.now) else "CLOSED",
         consecutive_failures=health.consecutive_failures,
         inactive_since=when(subscription.inactive_since),
-        disabled_reason=subscription.disabled_reason,
         created_at=iso(subscription.created_at),
         updated_at=iso(subscription.updated_at),
         last_triggered_at=when(health.last_triggered_at),
         last_success_at=when(health.last_success_at),
         last_failure_at=when(health.last_failure_at),
     )
+
+
+def _as_stored(subscription: Subscription) -> dict[str, Any]:
+    shown = {name: getattr(subscription, name) for name, each in declared(Subscription).items() if each.shown}
+    return shown | {name: shown[name] or None for name in _LEFT_OUT_WHEN_EMPTY}

@@ -6,13 +6,12 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from cachetools import TTLCache
 
 from hookline.aws.dynamodb import keys
-from hookline.aws.dynamodb.items import Key, Write, as_read
+from hookline.aws.dynamodb.items import Key, Row, Write, as_read
 from hookline.aws.dynamodb.ranges import Span, read_span
 from hookline.aws.dynamodb.table import Table
-from hookline.model.delivery.containment import TenantSlowness
 from hookline.model.delivery.deliveries import DeliveryRef
-from hookline.model.delivery.health import Health, HealthState
-from hookline.model.delivery.pacing import Pace, Reservation, Slot
+from hookline.model.delivery.health import Health, HealthState, TenantSlowness
+from hookline.model.delivery.pacing import Claim, Pace, Reservation, Slot
 from hookline.model.subscriptions import Subscription
 from hookline.model.times import DAY, SECOND, Clock, Millis
 
@@ -95,16 +94,35 @@ class Endpoints:
             self._table.put(Write(Key(keys.unhealthy(new.state), subscription_id), owner))
 
     def take_slots(
-        self, subscription: Subscription, rate: float, reserved: Sequence[bool]
+        self, subscription: Subscription, rate: float, claims: Sequence[Claim]
     ) -> list[Slot | Reservation]:
-        key = keys.pace(subscription.tenant_id, subscription.subscription_id, subscription.epoch)
-
         def write() -> list[Slot | Reservation]:
-            row, now = self._table.get(key), self._clock.now()
+            row, now = self._table.get(_pace_key(subscription)), self._clock.now()
             pace = row.value(Pace) if row else Pace(rate)
-            pace, grants = pace.at_rate(rate, now).grant(reserved, now)
-            expires_at = int(max(pace.next_slot, pace.next_reservation)) + DAY
-            self._table.put(Write(key, pace, as_read(row), expires_at))
+            pace, grants = pace.at_rate(rate, now).grant(claims, now)
+            self._save_pace(subscription, pace, row)
             return grants
 
         return self._table.until_settled(write)
+
+    def change_pace(self, subscription: Subscription, change: Callable[[Pace], Pace]) -> Pace | None:
+        """None if no rate limit has applied to it of late."""
+
+        def write() -> Pace | None:
+            if (row := self._table.get(_pace_key(subscription))) is None:
+                return None
+            if (pace := change(row.value(Pace))) != row.value(Pace):
+                self._save_pace(subscription, pace, row)
+            return pace
+
+        return self._table.until_settled(write)
+
+    def _save_pace(self, subscription: Subscription, pace: Pace, read: Row | None) -> None:
+        # It outlasts every reservation, even those that were made before it was last cleared.
+        needed_until = int(max(pace.next_slot, pace.next_reservation)) + DAY
+        expires_at = max(needed_until, (read.expires_at or 0) if read else 0)
+        self._table.put(Write(_pace_key(subscription), pace, as_read(read), expires_at))
+
+
+def _pace_key(subscription: Subscription) -> Key:
+    return keys.pace(subscription.tenant_id, subscription.subscription_id, subscription.epoch)

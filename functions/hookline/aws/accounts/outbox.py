@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 
 from hookline.aws.dynamodb import keys
-from hookline.aws.dynamodb.items import Key, Write, as_read
+from hookline.aws.dynamodb.items import Conflict, Key, Write, as_read
 from hookline.aws.dynamodb.ranges import Span, read_span
-from hookline.aws.dynamodb.table import Conflict, Table
+from hookline.aws.dynamodb.table import Table
 from hookline.model.event.lifecycle import Announcement
-from hookline.model.event.operational import Cause
+from hookline.model.event.operational import Trigger
 from hookline.model.ids import time_prefix
 from hookline.model.times import MINUTE, Millis
 
 _PAGE = 25
 
 
-def entry_key(cause: Cause) -> Key:
+def entry_key(cause: Trigger) -> Key:
     return Key(keys.OUTBOX, f"{time_prefix(cause.at)}#{cause.request_id}")
 
 
@@ -33,7 +33,7 @@ class Outbox:
     def remove(self, key: Key) -> None:
         self._table.delete(key)
 
-    def add_auth_failure(self, key_id: str, cause: Cause, announcement: Announcement) -> bool:
+    def add_auth_failure(self, key_id: str, cause: Trigger, announcement: Announcement) -> bool:
         """False if the key has had one within a minute. Reading first makes a flood cost no writes."""
         key = keys.auth_failure(key_id)
         last = self._table.get(key)

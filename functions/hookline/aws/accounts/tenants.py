@@ -5,9 +5,9 @@ from contextlib import suppress
 
 from hookline.aws.accounts.aliases import tenant_alias_changes, tenant_with_alias
 from hookline.aws.dynamodb import keys
-from hookline.aws.dynamodb.items import Key, Row, Versioned, Write, as_read
+from hookline.aws.dynamodb.items import Conflict, Key, Row, Versioned, Write, as_read
 from hookline.aws.dynamodb.ranges import Span, read_span
-from hookline.aws.dynamodb.table import Conflict, Table
+from hookline.aws.dynamodb.table import Table
 from hookline.model.ids import SYSTEM_TENANT, time_prefix
 from hookline.model.tenants import ApiKey, Tenant
 from hookline.model.times import Millis

@@ -10,10 +10,11 @@ from functools import partial
 
 from hookline.aws.counts.hours import Hours, Scope
 from hookline.aws.counts.log import Counted, CountLog, Increment
+from hookline.aws.counts.watch import StreamWatch
 from hookline.aws.dynamodb import keys
 from hookline.aws.dynamodb.table import Table
-from hookline.model.delivery.counts import Counts
-from hookline.model.times import Clock
+from hookline.model.delivery.counts import Census, Counts
+from hookline.model.times import Clock, Millis
 from hookline.runtime import Workers, grouped
 
 __all__ = ["Counted", "Increment", "Statistics"]
@@ -24,6 +25,7 @@ class Statistics:
         self._workers = workers
         self._log = CountLog(table, clock)
         self._hours = Hours(table, workers, clock)
+        self.watch = StreamWatch(table)
 
     def record(self, stream_shard: str, counted: Sequence[Counted]) -> None:
         """Given in the stream's order. What has been recorded before is passed over."""
@@ -40,20 +42,24 @@ class Statistics:
         shares = [keys.shard_of(owner)] if owner else range(keys.SHARDS)
         scopes = [Scope(share, owner, subscription_id) for share in shares]
         by_hour = defaultdict[int, Counts](Counts)
-        read: Callable[[Scope], dict[int, Counts]] = partial(self._read, first, last)
+        census = found.value.census if (found := self.watch.get()) else Census()
+        read: Callable[[Scope], dict[int, Counts]] = partial(self._read, first, last, census)
         for part in self._workers.each(read, scopes):
             for hour, counts in part.items():
                 by_hour[hour].add(counts)
         return by_hour
 
-    def forget(self, owner: str) -> bool:
-        """Whether nothing of the tenant's is left. The totals of all tenants keep what it added to them."""
+    def last_recorded_at(self) -> Millis:
+        return max(self._workers.each(self._log.last_appended_at, range(keys.SHARDS)))
+
+    def forget(self, owner: str) -> int:
+        """Removes some of its items, and says how many. The totals of all tenants keep what it added."""
         self._fold(keys.shard_of(owner))
         return self._hours.forget(owner)
 
-    def _read(self, first: int, last: int, scope: Scope) -> dict[int, Counts]:
+    def _read(self, first: int, last: int, census: Census, scope: Scope) -> dict[int, Counts]:
         # The log first: an entry is removed from it only once it is in the hours.
-        return self._hours.read(scope, first, last, self._log.entries(scope.share))
+        return self._hours.read(scope, first, last, census, self._log.entries(scope.share))
 
     def _fold(self, share: int) -> None:
         entries = self._log.entries(share)

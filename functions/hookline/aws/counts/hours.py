@@ -13,7 +13,7 @@ from hookline.aws.counts.log import Entries, Increment
 from hookline.aws.dynamodb import keys
 from hookline.aws.dynamodb.items import Key, Row, Write, as_read
 from hookline.aws.dynamodb.table import Table
-from hookline.model.delivery.counts import CURRENT, KEPT_FOR, Counts
+from hookline.model.delivery.counts import CURRENT, KEPT_FOR, Census, Counts
 from hookline.model.times import HOUR, Clock
 from hookline.runtime import Workers
 
@@ -60,21 +60,25 @@ class Hours:
 
         self._workers.each(lambda key: self._table.until_settled(partial(write, key)), additions)
 
-    def read(self, scope: Scope, first: int, last: int, entries: Entries) -> dict[int, Counts]:
+    def read(
+        self, scope: Scope, first: int, last: int, census: Census, entries: Entries
+    ) -> dict[int, Counts]:
         additions = defaultdict[int, _Additions](list)
         for number, increments in entries.items():
             for increment in increments:
-                if increment.hour == CURRENT or first <= increment.hour <= last:
+                if increment.hour == census.number or first <= increment.hour <= last:
                     found = (
                         counts for each, counts in _in_each_scope(scope.share, increment) if each == scope
                     )
                     additions[increment.hour] += [(number, counts) for counts in found]
         stored = self._table.query(*scope.key(first), scope.key(last).sk)
         rows: dict[int, Row | None] = {_hour_in(row.key): row for row in stored}
-        rows[CURRENT] = self._table.get(scope.key(CURRENT))
-        return {hour: _with(rows.get(hour), additions[hour]).counts for hour in {*rows, *additions}}
+        rows[census.number] = self._table.get(scope.key(census.number))
+        by_hour = {hour: _with(rows.get(hour), additions[hour]).counts for hour in {*rows, *additions}}
+        level = by_hour.pop(census.number)
+        return by_hour | {CURRENT: level}
 
-    def forget(self, owner: str) -> bool:
+    def forget(self, owner: str) -> int:
         share = keys.shard_of(owner)
         own = Scope(share, owner)
         rows = list(islice(self._table.query(own.key(CURRENT).pk, "!", "~"), _FORGOTTEN_AT_ONCE))
@@ -93,7 +97,7 @@ class Hours:
             if row.key == own.key(_hour_in(row.key)) and (counts.failed or counts.waiting):
                 self._table.until_settled(partial(take_out, row.key))
         self._table.delete_many(row.key for row in rows)
-        return len(rows) < _FORGOTTEN_AT_ONCE
+        return len(rows)
 
     def _save(self, key: Key, hour: _Hour, read: Row | None) -> None:
         if len(hour.counts.failed_by_tenant) > _MAX_NAMED_TENANTS:

@@ -85,6 +85,10 @@ class CountLog:
         first, last = keys.count_log_entry(share, 0), keys.count_log_entry(share, row.value(_Head).last)
         return {int(each.key.sk): each.value(list[Increment]) for each in self._table.query(*first, last.sk)}
 
+    def last_appended_at(self, share: int) -> Millis:
+        row = self._table.get(keys.count_log_head(share))
+        return max((each.at for each in row.value(_Head).reached.values()), default=0) if row else 0
+
     def remove(self, share: int, numbers: Iterable[int]) -> None:
         self._table.delete_many(keys.count_log_entry(share, number) for number in numbers)
 

@@ -26,6 +26,10 @@ _COMPRESS_FROM = 700
 _ATTRIBUTE_BYTES = 300
 
 
+class Conflict(RuntimeError):
+    """Someone else wrote the item first."""
+
+
 class Key(NamedTuple):
     pk: str
     sk: str = "-"
@@ -76,7 +80,12 @@ class Versioned(Generic[T]):
 
     value: T
     rev: str
-    held: bool = False  # in the due index
+    due: Due | None = None
+
+    @property
+    def held(self) -> bool:
+        """Whether the due index holds it."""
+        return self.due is not None
 
 
 class Row:
@@ -92,6 +101,11 @@ class Row:
         return int(self._attributes["exp"]["N"]) * SECOND if "exp" in self._attributes else None
 
     @property
+    def due(self) -> Due | None:
+        item = self._attributes
+        return Due(item["dpk"]["S"], int(item["dsk"]["N"])) if "dpk" in item else None
+
+    @property
     def size(self) -> int:
         """About the bytes that it takes in memory, most of them in its attributes' dictionaries."""
         return sum(
@@ -100,9 +114,7 @@ class Row:
 
     def amended(self, value: object) -> Write:
         """The revision stays, so whoever has already read the item can still write it."""
-        item = self._attributes
-        due = Due(item["dpk"]["S"], int(item["dsk"]["N"])) if "dpk" in item else None
-        return Write(self.key, value, self.rev, self.expires_at, due, rev=self.rev)
+        return Write(self.key, value, self.rev, self.expires_at, self.due, rev=self.rev)
 
     def text(self) -> bytes:
         item = self._attributes
@@ -114,7 +126,7 @@ class Row:
         return msgspec.json.decode(self.text(), type=kind)
 
     def versioned(self, kind: type[T]) -> Versioned[T]:
-        return Versioned(self.value(kind), self.rev, held="dpk" in self._attributes)
+        return Versioned(self.value(kind), self.rev, self.due)
 
 
 class Rows(dict[Key, Row]):

@@ -15,6 +15,8 @@ SHARDS = 8
 URL_POLICY = Key("CONFIG", "url-policy")
 CATALOGUE_STAMP = Key("CONFIG", "catalogue")
 BACKFILL = Key("CONFIG", "backfill")
+STREAM_READING = Key("CONFIG", "stream")
+PULSE = Key("PULSE")
 CATALOGUE = "CATALOGUE"
 ERASURE_PASS = Key("CONFIG", "erasure-pass")
 ERASURES = "ERASURES"
@@ -197,9 +199,9 @@ def waiting_list(tenant_id: str, subscription_id: str, shard: int) -> str:
     return f"WAITING#{tenant_id}#{subscription_id}#{shard}"
 
 
-def waiting_entry(ref: DeliveryRef, run: int) -> Key:
-    """With the run, so that removing the entry of a run that has ended cannot remove a later run's."""
-    return Key(waiting_list(ref.owner, ref.subscription_id, shard_of(ref.position)), f"{ref.position}#{run}")
+def waiting_entry(ref: DeliveryRef, version: int) -> Key:
+    partition = waiting_list(ref.owner, ref.subscription_id, shard_of(ref.position))
+    return Key(partition, f"{ref.position}#{version}")
 
 
 def failed_list(tenant_id: str, subscription_id: str, shard: int) -> str:

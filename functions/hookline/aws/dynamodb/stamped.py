@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 # A query can run between the halves of a transaction, and so see the new stamp's old items. What is read
 # this soon after a stamp first shows cannot be kept.
-SETTLING_TIME = 5 * SECOND
+TRANSACTION_SHOWS_WITHIN = 5 * SECOND
 ENTRY_OVERHEAD = 1024
 
 
@@ -54,7 +54,7 @@ class StampedCache(Generic[T]):
             return entry.value
         value = read()
         size = ENTRY_OVERHEAD + self._size_of(value)
-        if (read_at or now) - entry.first_seen >= SETTLING_TIME and size <= self._entries.maxsize:
+        if (read_at or now) - entry.first_seen >= TRANSACTION_SHOWS_WITHIN and size <= self._entries.maxsize:
             with self._lock:
                 self._entries[name] = _Entry(stamp, entry.first_seen, value, size)
         return value

@@ -7,11 +7,14 @@ from datetime import UTC, datetime
 from typing import Any
 
 from hookline.aws.dynamodb.items import Attributes, Key, Row
+from hookline.aws.dynamodb.keys import PULSE
 from hookline.model.ids import SYSTEM_TENANT
-from hookline.model.times import SECOND, Millis
+from hookline.model.times import DAY, SECOND, Millis
 
 # Records are gathered for this long, so counts are this much behind.
 WINDOW = 60 * SECOND
+# A record that is not read within this time is lost.
+RECORDS_LAST = DAY
 
 
 def _pattern(names: list[str], prefixes: list[str], **more: object) -> dict[str, object]:
@@ -25,7 +28,7 @@ FILTERS = [
     _pattern(["INSERT"], ["J#*#"]),
     _pattern(["INSERT"], ["D#"], NewImage={"exp": {"N": [{"exists": True}]}}),  # finished at once: a test
     _pattern(["REMOVE"], ["SUBS#", f"D#{SYSTEM_TENANT}#"]),  # the latter, when a tenant is erased
-    _pattern(["INSERT", "MODIFY", "REMOVE"], ["HEALTH#"]),
+    _pattern(["INSERT", "MODIFY", "REMOVE"], ["HEALTH#", PULSE.pk]),
 ]
 
 
@@ -45,12 +48,8 @@ class Change:
 class StreamBatch:
     shard: str
     began_at: Millis  # the stream
+    oldest_at: Millis | None  # its first change
     changes: list[Change]
-
-
-def is_from_stream(event: Mapping[str, Any]) -> bool:
-    """The last invocation of a tumbling window has no records."""
-    return "window" in event or any("dynamodb" in record for record in event.get("Records", [])[:1])
 
 
 def batch_in(event: Mapping[str, Any], *, emulated: bool = False) -> StreamBatch | None:
@@ -69,7 +68,9 @@ def batch_in(event: Mapping[str, Any], *, emulated: bool = False) -> StreamBatch
         for each in (record["dynamodb"] for record in event["Records"])
     ]
     # Lambda names the shard only under a tumbling window. The emulator has none, and has one shard.
-    return StreamBatch(event.get("shardId", "") if emulated else event["shardId"], began_at, changes)
+    shard = event.get("shardId", "") if emulated else event["shardId"]
+    oldest_at = event["Records"][0]["dynamodb"].get("ApproximateCreationDateTime")
+    return StreamBatch(shard, began_at, oldest_at and int(oldest_at * SECOND), changes)
 
 
 def _row(image: Attributes | None) -> Row | None:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from botocore.exceptions import ClientError
 
 from hookline.aws.clients import Clients, error_code
-from hookline.aws.dynamodb.items import DUE_INDEX, Expect, Key, Row, Rows, Write
+from hookline.aws.dynamodb.items import DUE_INDEX, Conflict, Expect, Key, Row, Rows, Write
 from hookline.model.times import SECOND, Clock, Millis
 from hookline.runtime import chunks
 
@@ -27,16 +27,12 @@ _UNCHANGED = "rev = :read"
 _ALREADY_OURS = "rev = :written"
 
 
-class Conflict(RuntimeError):
-    """Someone else wrote the item first."""
-
-
 class Table:
     def __init__(self, clients: Clients, name: str, clock: Clock) -> None:
         self._clients = clients
         self._name = name
         self._clock = clock
-        self.writes = 0  # by this process: tells a request that failed whether it had changed anything
+        self.writes = 0
 
     def get(self, key: Key) -> Row | None:
         found = self._call("get_item", TableName=self._name, Key=key.attributes(), ConsistentRead=True)

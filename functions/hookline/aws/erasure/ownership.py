@@ -13,8 +13,7 @@ from hookline.aws.accounts.transformations import object_key_for
 from hookline.aws.dynamodb import keys
 from hookline.aws.dynamodb.items import Key, Row
 from hookline.aws.sqs.message_ids import EventRef
-from hookline.aws.traffic.backlogs import Backlog
-from hookline.aws.traffic.delivery_items import record_in
+from hookline.aws.traffic.delivery_items import Backlog, record_in
 from hookline.aws.traffic.delivery_lists import entries_of
 from hookline.aws.traffic.events import payload_key_at
 from hookline.aws.traffic.journal import Entry
@@ -176,6 +175,8 @@ RULES: dict[str, Rule] = {
     **dict.fromkeys(("COUNTS", "COUNTLOG"), _nobodys),
     # These go with the item that they point at.
     **dict.fromkeys(("AUTH", "ALIAS"), _nobodys),
-    # These are the deployment's, or are named by a hash, hold nothing readable, and expire.
-    **dict.fromkeys(("CONFIG", "CATALOGUE", "DUE", "GROUP", "IDEMPOTENCY", "ERASED", "EXPIRING"), _nobodys),
+    # These are the deployment's.
+    **dict.fromkeys(("CONFIG", "CATALOGUE", "DUE", "PULSE"), _nobodys),
+    # These are named by a hash, hold nothing readable, and expire.
+    **dict.fromkeys(("GROUP", "IDEMPOTENCY", "ERASED", "EXPIRING"), _nobodys),
 }

@@ -86,7 +86,6 @@ class Intake:
     def submit_twin(self, event: Event, origin: str, now: Millis, *, ordered: bool) -> Message:
         """Queues an event that the caller may store first, so ingest looks for it. Returns the message."""
         queue, attributes = self.ordered_ingest if ordered else self.ingest, {ORIGIN: origin}
-        # Of rivals for one event id, any may be the one that is stored, so SQS must drop none of them.
         outgoing = replace(self._outgoing(event, ordered), deduplication_id=origin)
         queue.send(replace(outgoing, attributes=attributes | {_FIRST_SENT: str(now)}))
         return Message(origin, "", outgoing.body, queue.name, now, 1, outgoing.group, attributes)
@@ -156,9 +155,10 @@ class Intake:
             body = self._stash(inbox_keys.new_key(event.tenant_id, event.event_id), body)
         group = digest(event.tenant_id, (event.ordering_key or "") if ordered else "")
         # An origin of its own survives any redrive, even one that gives the message a new id.
-        return Outgoing(
-            body, group, digest(event.tenant_id, event.event_id), attributes={ORIGIN: secrets.token_hex(16)}
-        )
+        origin = secrets.token_hex(16)
+        # SQS is to drop only the SDK's repeats. Whether an event id is taken is for ingest to say, since the
+        # first event with it may have been erased.
+        return Outgoing(body, group, deduplication_id=origin, attributes={ORIGIN: origin})
 
     def _stash(self, key: str, body: str) -> str:
         self._bucket.put(key, body.encode())

@@ -7,6 +7,7 @@ import msgspec
 T = TypeVar("T")
 
 FORMAT = 1
+TASK = "ticket"  # the kind of a delivery's task, as stored
 MARK = b'{"hookline":'
 
 _frame = msgspec.json.Decoder(dict[str, msgspec.Raw])

@@ -1,35 +1,25 @@
 """Backlogs: where ordered deliveries wait while their sequence is blocked, slow or behind.
 
-Only the head of a backlog has a message. The rest are items, with no time to live, at the places from
-`start` up to `end`. Only the sender that has a sequence's FIFO group adds to it, so places are never
-contested. Each operation can be repeated after a crash at any point; the worst that follows is a duplicate.
+Only the head of a backlog has a message. The followers are items, with no time to live. Only the sender
+that has a sequence's FIFO group adds to it, so places are never contested.
+Each operation can be repeated after a crash at any point; the worst that follows is a duplicate.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from msgspec import Struct, field
+from msgspec import Struct
 from msgspec.structs import replace
 
 from hookline.aws.dynamodb import keys
-from hookline.aws.dynamodb.items import Row, Write, as_read
-from hookline.aws.dynamodb.table import Conflict, Table
-from hookline.aws.sqs.tasks import TaskQueue
+from hookline.aws.dynamodb.items import Conflict, Row, Write, as_read
+from hookline.aws.dynamodb.table import Table
+from hookline.aws.traffic.delivery_items import Backlog
 from hookline.model.delivery.deliveries import Task
 from hookline.model.times import DAY, Clock, Millis
 
 _IDLE_LIFE = 7 * DAY
 _LEASED_AT_ONCE = 25
-
-
-class Backlog(Struct, frozen=True, omit_defaults=True):
-    start: int = field(default=0, name="head")
-    end: int = field(default=0, name="tail")
-    head: Task | None = field(default=None, name="holder")
-    # The task that made `head` the head. If it crashed before sending the head's message, it does so again.
-    previous: Task | None = None
-    # Until then, the sender that has `previous` is sending the head and its followers itself.
-    leased_until: Millis = 0
 
 
 class Lease(Struct, frozen=True):
@@ -44,9 +34,9 @@ class Leased(Exception):
 
 
 class Backlogs:
-    def __init__(self, table: Table, retries: TaskQueue, clock: Clock) -> None:
+    def __init__(self, table: Table, clock: Clock, wake: Callable[[Task], None]) -> None:
         self._table = table
-        self._retries = retries
+        self._wake = wake
         self._clock = clock
 
     def append(self, sequence: str, tasks: Sequence[Task]) -> None:
@@ -63,7 +53,7 @@ class Backlogs:
 
         head = self._table.until_settled(write).head
         if head and head.ref in {task.ref for task in tasks}:
-            self._retries.send(head)
+            self._wake(head)
 
     def advance(self, sequence: str, task: Task) -> None:
         """Wakes the next delivery, if `task`'s is the head."""
@@ -72,12 +62,12 @@ class Backlogs:
 
     def lease(self, sequence: str, task: Task, until: Millis) -> Lease | None:
         """If `task`'s delivery is the head, makes the next the head, for the caller to send or wake."""
-        leaver = Task(task.ref, task.run)
+        leaver = Task(task.ref, task.fence)
 
         def write() -> Lease | None:
             row, backlog = self._read(sequence)
-            if backlog.head is None or backlog.head.ref != task.ref or backlog.head.run > task.run:
-                if backlog.previous == leaver:
+            if backlog.head is None or backlog.head.ref != task.ref or task.is_older_than(backlog.head):
+                if row and backlog.previous == leaver:
                     self._after_a_crash(sequence, backlog, row, may_wait=bool(until))
                 return None
             tasks = self._tasks(sequence, backlog.start, backlog.end, _LEASED_AT_ONCE if until else 1)
@@ -107,17 +97,19 @@ class Backlogs:
         if backlog := self._table.until_settled(write):
             self._wake_head(sequence, backlog, leased.start - 1)
 
-    def _after_a_crash(self, sequence: str, backlog: Backlog, read: Row | None, *, may_wait: bool) -> None:
+    def _after_a_crash(self, sequence: str, backlog: Backlog, read: Row, *, may_wait: bool) -> None:
         if may_wait and self._clock.now() < backlog.leased_until:
             raise Leased(backlog.leased_until)
+        # While the table takes no writes, this fails before the head gets yet another message.
+        self._table.put(read.amended(backlog))
         self._wake_head(sequence, backlog, max(0, backlog.start - 1 - _LEASED_AT_ONCE))
-        # Or each duplicate of the previous head's message would become one of this head's, without end.
+        # If `previous` stayed, each duplicate of its message would give this head another.
         with suppress(Conflict):
             self._write(sequence, replace(backlog, previous=None, leased_until=0), read)
 
     def _wake_head(self, sequence: str, backlog: Backlog, first_spent_place: int) -> None:
         if backlog.head:
-            self._retries.send(backlog.head)
+            self._wake(backlog.head)
         spent = range(first_spent_place, backlog.start)
         self._table.delete_many([keys.place_in_backlog(sequence, place) for place in spent])
 

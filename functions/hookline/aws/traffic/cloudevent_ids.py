@@ -8,8 +8,8 @@ import msgspec
 from msgspec.structs import replace
 
 from hookline.aws.dynamodb import keys
-from hookline.aws.dynamodb.items import Expect, Write
-from hookline.aws.dynamodb.table import Conflict, Table
+from hookline.aws.dynamodb.items import Conflict, Expect, Write
+from hookline.aws.dynamodb.table import Table
 from hookline.aws.sqs.queues import MAX_RETENTION
 from hookline.model.cloudevents.attributes import id_with_source
 from hookline.model.event.events import Event, StoredEvent
@@ -18,20 +18,25 @@ from hookline.model.times import Millis
 _NOT_A_CLOUDEVENT = "-"
 
 
-def with_unique_id(table: Table, event: Event, kept_until: Millis) -> Event:
-    """Gives the same id each time, for as long as the event can be in a queue or in the table."""
-    with_source = id_with_source(msgspec.json.decode(event.cloudevent))
-    if event.event_id == with_source:
-        return event
-    key = keys.once(event.tenant_id, f" id:{event.event_id}")  # no producer's key starts with a space
-    event_key = keys.event(event.tenant_id, event.event_id)
-    rows = table.get_many([key, event_key])
-    if (owner := rows.value(key, str)) is None:
-        # Events that are not CloudEvents claim no id, so the claim is made for them.
-        stored = rows.value(event_key, StoredEvent)
-        owner = _NOT_A_CLOUDEVENT if stored and stored.event.source != event.source else with_source
-        try:
-            table.put(Write(key, owner, Expect.NOTHING, kept_until + MAX_RETENTION))
-        except Conflict:
-            owner = table.get_many([key])[key].value(str)
-    return event if owner == with_source else replace(event, event_id=with_source)
+class CloudEventIds:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+
+    def with_unique_id(self, event: Event, kept_until: Millis) -> Event:
+        """Gives the same id each time, for as long as the event can be in a queue or in the table."""
+        with_source = id_with_source(msgspec.json.decode(event.cloudevent))
+        if event.event_id == with_source:
+            return event
+        # No producer's `once` key starts with a space.
+        key = keys.once(event.tenant_id, f" id:{event.event_id}")
+        event_key = keys.event(event.tenant_id, event.event_id)
+        rows = self._table.get_many([key, event_key])
+        if (owner := rows.value(key, str)) is None:
+            # Events that are not CloudEvents claim no id, so the claim is made for them.
+            stored = rows.value(event_key, StoredEvent)
+            owner = _NOT_A_CLOUDEVENT if stored and stored.event.source != event.source else with_source
+            try:
+                self._table.put(Write(key, owner, Expect.NOTHING, kept_until + MAX_RETENTION))
+            except Conflict:
+                owner = self._table.get_many([key])[key].value(str)
+        return event if owner == with_source else replace(event, event_id=with_source)

@@ -1,15 +1,13 @@
-"""Deliveries in the table, and the due index that holds those that have no message."""
+"""Reading deliveries, and the due index that holds those that have no message."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
 from hookline.aws.dynamodb import keys
-from hookline.aws.dynamodb.items import Due, Key, Row, Versioned, Write, as_read
 from hookline.aws.dynamodb.ranges import Span, read_shards, read_span
-from hookline.aws.dynamodb.table import Conflict, Table
-from hookline.aws.traffic.delivery_items import Record, item_of, record_in
-from hookline.aws.traffic.delivery_lists import added_write, as_listed, entry_writes, list_entries
+from hookline.aws.dynamodb.table import Table
+from hookline.aws.traffic.delivery_items import Record, record_in
+from hookline.aws.traffic.delivery_lists import waiting_entry_of
 from hookline.model.delivery.deliveries import Delivery, DeliveryRef
 from hookline.model.event.events import StoredEvent
 from hookline.model.ids import SYSTEM_TENANT, digest
@@ -23,56 +21,10 @@ class HeldPage(NamedTuple):
     is_full: bool
 
 
-class Deliveries:
+class DeliveryRecords:
     def __init__(self, table: Table, workers: Workers) -> None:
         self._table = table
         self._workers = workers
-
-    def save(
-        self,
-        delivery: Delivery,
-        read: Record | None,
-        hold_until: Millis | None = None,
-        *,
-        degraded: bool = False,
-    ) -> Record:
-        """Raises `Conflict` unless the record is still as `read`. Whoever writes must see to its waking."""
-        delivery = as_listed(delivery, held=hold_until is not None)
-        key, entries = keys.delivery(delivery.ref), list_entries(delivery)
-        old_entries = list_entries(read.value) if read else []
-        # A record that an older release wrote has none of its entries.
-        written = old_entries if read and read.value.listed_run else []
-        before = entry_writes(delivery, (entry for entry in entries if entry not in written))
-        if read is None and (delivery.replay_id or delivery.test):
-            before.append(added_write(delivery))
-        self._table.put_many(before)
-        due = None if hold_until is None else Due(keys.due(delivery.ref, degraded=degraded), hold_until)
-        # An unfinished delivery never expires: it must end where someone can see it.
-        expires_at = delivery.expires_at if delivery.finished else None
-        write = Write(key, item_of(delivery), as_read(read), expires_at, due)
-        self._table.put(write)
-        self._table.delete_many(entry for entry in old_entries if entry not in entries)
-        return Versioned(delivery, write.rev, held=due is not None)
-
-    def mend_lists(self, changes: Iterable[tuple[Delivery | None, Delivery]]) -> None:
-        """Given deliveries before and after a write, does what a crash or an older release left undone."""
-        needed, stale, unlisted = dict[Key, Write](), set[Key](), set[Key]()
-        for old, new in changes:
-            entries = list_entries(new)
-            stale.update(entry for entry in (list_entries(old) if old else ()) if entry not in entries)
-            writes = entry_writes(new, entries) if new.finished else []
-            is_added = (new.replay_id or new.test) if new.run == 1 else old is None
-            if is_added and (new.finished or old is None):
-                writes.append(added_write(new))
-            needed |= {write.key: write for write in writes}
-            if not new.listed_run and as_listed(new, held=old is None).listed_run:
-                unlisted.add(keys.delivery(new.ref))
-        found = self._table.get_many([*needed, *sorted(stale)])
-        self._table.put_many(
-            [write for key, write in needed.items() if key not in found and key not in stale]
-        )
-        self._table.delete_many(key for key in sorted(stale) if key in found)
-        self._workers.each(self._list_as_waiting, self._table.get_many(sorted(unlisted)).values())
 
     def added_to(self, stored: StoredEvent) -> list[DeliveryRef]:
         """The deliveries of an event that its matches may not name."""
@@ -106,9 +58,7 @@ class Deliveries:
         for entries in chunks(read_shards(self._table, self._workers, shards, span, size), size):
             records = self.find((*owned, entry.key.sk.partition("#")[0]) for entry in entries)
             for entry, record in zip(entries, records, strict=True):
-                is_its_own = (
-                    record and keys.waiting_entry(record.value.ref, record.value.listed_run) == entry.key
-                )
+                is_its_own = record and waiting_entry_of(record.value) == entry.key
                 yield entry.key.sk, record if is_its_own else None
 
     def held(
@@ -123,15 +73,3 @@ class Deliveries:
             yield HeldPage(
                 [each for each in records if each.held and each.value.due <= until], len(page) == page_size
             )
-
-    def release(self, record: Record) -> None:
-        """Takes a delivery off the due index, now that it has a message."""
-        with suppress(Conflict):  # its sender has written it already
-            self._table.take_off_due_index(keys.delivery(record.value.ref), record.rev)
-
-    def _list_as_waiting(self, row: Row) -> None:
-        record = record_in(row)
-        if (listed := as_listed(record.value, held=record.held)) != record.value:
-            self._table.put_many(entry_writes(listed, list_entries(listed)))
-            with suppress(Conflict):  # that write comes by the stream too
-                self._table.put(row.amended(item_of(listed)))

@@ -1,7 +1,8 @@
 """Sparse lists of deliveries. A delivery that succeeds at its first attempt is on none.
 
 An entry is written before its record and removed after, so a list may hold too much but never too little.
-Its key ends in a run, so that removing the entry of a run that has ended cannot remove a later run's.
+Its key ends in a version, so that removing the entry of a run that has ended cannot remove a later run's.
+The version is the delivery's fence when it joined the list.
 """
 
 import heapq
@@ -37,38 +38,41 @@ class Place(NamedTuple):
         return "#".join(self)
 
 
-def as_listed(delivery: Delivery, *, held: bool = False) -> Delivery:
-    """With `listed_run` as it should be. It stays on the waiting list from its first wait to its end."""
+def as_listed(delivery: Delivery) -> Delivery:
+    """With `list_version` as it should be. It stays on the waiting list from its first wait to its end."""
     # One that has been attempted waits for something, if only for the dead-letter function.
-    waits = (
-        delivery.state in (State.RETRYING, State.PARKED)
-        or (delivery.state is State.RATE_LIMITED and held)
-        or (delivery.state in (State.RATE_LIMITED, State.DEAD_LETTERED) and delivery.run_attempts > 0)
+    waits = delivery.state in (State.RETRYING, State.PARKED) or (
+        delivery.state in (State.RATE_LIMITED, State.DEAD_LETTERED) and delivery.run_attempts > 0
     )
-    run = 0 if delivery.finished else delivery.listed_run or (delivery.run if waits else 0)
-    return delivery if run == delivery.listed_run else replace(delivery, listed_run=run)
+    version = 0 if delivery.finished else delivery.list_version or (delivery.fence if waits else 0)
+    return delivery if version == delivery.list_version else replace(delivery, list_version=version)
+
+
+def waiting_entry_of(delivery: Delivery) -> Key:
+    return keys.waiting_entry(delivery.ref, delivery.list_version)
 
 
 def list_entries(delivery: Delivery) -> list[Key]:
     ref, shard = delivery.ref, keys.shard_of(delivery.ref.position)
 
-    def across_subscriptions(status: ListedStatus, run: int) -> list[Key]:
-        name = f"{Place(ref.position, ref.owner, ref.subscription_id).cursor}#{run}"
+    def across_subscriptions(status: ListedStatus, version: int) -> list[Key]:
+        name = f"{Place(ref.position, ref.owner, ref.subscription_id).cursor}#{version}"
         return [Key(keys.status_list(status, owner, shard), name) for owner in (ref.owner, None)]
 
-    def as_failed(run: int) -> Key:
-        return Key(keys.failed_list(ref.owner, ref.subscription_id, shard), f"{ref.position}#{run}")
+    def as_failed(version: int) -> Key:
+        return Key(keys.failed_list(ref.owner, ref.subscription_id, shard), f"{ref.position}#{version}")
 
-    if run := as_listed(delivery).listed_run:
+    if version := as_listed(delivery).list_version:
         return [
-            keys.waiting_entry(ref, run),
-            *(across_subscriptions("RETRYING", run) if delivery.attempts else ()),
+            keys.waiting_entry(ref, version),
+            *(across_subscriptions("RETRYING", version) if delivery.attempts else ()),
         ]
     if delivery.finished and delivery.status == "FAILED":
-        return [as_failed(delivery.run), *across_subscriptions("FAILED", delivery.run)]
-    if not delivery.finished and delivery.run > 1 and not delivery.last_success:
-        # It is queued again. A stop may cancel it there, and the next replay must still find it.
-        return [as_failed(delivery.run - 1)]
+        return [as_failed(delivery.fence), *across_subscriptions("FAILED", delivery.fence)]
+    if not (delivery.finished or delivery.has_first_task or delivery.last_success):
+        # It is queued again, and keeps the entry that it had. A stop may cancel it in the queue, and the next
+        # replay must still find it.
+        return [as_failed(delivery.fence - 1)]
     return []
 
 
@@ -110,6 +114,23 @@ class DeliveryLists:
         if owner and status == "FAILED":  # what a stop has cancelled has failed before its record says so
             lists += [self._own(owner, each, "RETRYING", span, wanted) for each in self._stopped(owner, now)]
         return (place for place in _merged(lists, span) if place.cursor in span)
+
+    def mend(self, changes: Iterable[tuple[Delivery | None, Delivery]]) -> None:
+        """Given deliveries before and after a write, adds and removes the entries that its writer did not."""
+        needed, stale = dict[Key, Write](), set[Key]()
+        for old, new in changes:
+            entries = list_entries(new)
+            stale.update(entry for entry in (list_entries(old) if old else ()) if entry not in entries)
+            writes = entry_writes(new, entries) if new.finished else []
+            is_added = (new.replay_id or new.test) if new.has_first_task else old is None
+            if is_added and (new.finished or old is None):
+                writes.append(added_write(new))
+            needed |= {write.key: write for write in writes}
+        found = self._table.get_many([*needed, *sorted(stale)])
+        self._table.put_many(
+            [write for key, write in needed.items() if key not in found and key not in stale]
+        )
+        self._table.delete_many(key for key in sorted(stale) if key in found)
 
     def _own(
         self, owner: str, subscription_id: str, status: ListedStatus, span: Span, wanted: int

@@ -1,22 +1,22 @@
 """Events in the table. `journal.py` lists them."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import suppress
 
 import msgspec
 from msgspec.structs import replace
 
 from hookline.aws.bucket import Bucket
 from hookline.aws.dynamodb import keys
-from hookline.aws.dynamodb.items import Expect, Key, Row, Write
-from hookline.aws.dynamodb.ranges import Span
-from hookline.aws.dynamodb.table import Conflict, Table
-from hookline.aws.erasure.expiring import expiry_write
+from hookline.aws.dynamodb.items import Conflict, Expect, Key, Write
+from hookline.aws.dynamodb.ranges import Span, read_span
+from hookline.aws.dynamodb.table import Table
+from hookline.aws.erasure.expiring import expiry_write, remove_expired
 from hookline.aws.sqs.message_ids import EventRef
 from hookline.aws.sqs.queues import MAX_RETENTION
 from hookline.aws.traffic.journal import Entry, Journals, tenants_writes
+from hookline.model.erasure import erased_event
 from hookline.model.event.events import Event, Once, StoredEvent
-from hookline.model.ids import position_in, time_of
+from hookline.model.ids import time_of
 from hookline.model.times import DAY, Millis
 from hookline.runtime import Workers, chunks
 
@@ -56,34 +56,6 @@ class Events:
         writes += [Write(keys.event_ref(each), refs[each], expires_at=now + MAX_RETENTION) for each in refs]
         self._table.put_many(writes)
 
-    def unsummarised(self, journal: Row) -> dict[int, StoredEvent]:
-        """By index, the events that an item of all tenants' journal names, unless it sums them all up."""
-        batch, entries = journal.key.sk, journal.value(list[Entry])
-        if all(entry.has_summary for entry in entries):
-            return {}
-        places = [(position_in(batch, entry.index), entry.event_key) for entry in entries]
-        found = zip(entries, self.at(places, len(places), time_of(batch)), strict=True)
-        return {entry.index: stored for entry, (_, stored) in found if stored}
-
-    def summarise(self, journal: Row, events: Mapping[int, StoredEvent]) -> None:
-        """Given what `unsummarised` found."""
-        if not events:
-            return
-        batch = journal.key.sk
-        listed = [
-            (Entry.of(entry.index, stored.event, admin_only=stored.admin_only), stored.event.correlation_id)
-            if (stored := events.get(entry.index))
-            else (entry, None)
-            for entry in journal.value(list[Entry])
-        ]
-        tenants = {stored.event.tenant_id for stored in events.values()}
-        of_tenants = [each for each in listed if each[0].tenant_id in tenants]
-        self._table.put_many(tenants_writes(batch, of_tenants, journal.expires_at))
-        with suppress(Conflict):  # it has just been summarised, or erased
-            self._table.put(
-                Write(journal.key, [entry for entry, _ in listed], journal.rev, journal.expires_at)
-            )
-
     def last_time_of(self, groups: Collection[str]) -> Millis:
         """The time of the latest position that any of these FIFO groups was given."""
         rows = self._table.get_many(map(keys.group_time, sorted(groups)))
@@ -118,6 +90,36 @@ class Events:
         except Conflict:
             return self._table.get_many([key])[key].value(StoredEvent)
         return stored
+
+    def erase(self, tenant_id: str, event_id: str, position: str) -> StoredEvent | None:
+        """Rewrites its record without its data. Returns it as it was, or None if it is no longer there."""
+
+        def write() -> StoredEvent | None:
+            row = self._table.get(keys.event(tenant_id, event_id))
+            if row is None or (stored := row.value(StoredEvent)).position != position:
+                return None
+            if not stored.erased:
+                self._table.put(Write(row.key, erased_event(stored), row.rev, stored.expires_at))
+            return stored
+
+        return self._table.until_settled(write)
+
+    def remove_copies(self, stored: StoredEvent) -> None:
+        """Its payload in the bucket, and what scripts made of it."""
+        event = stored.event
+        sent = read_span(self._table, keys.sent_of(event.tenant_id, event.event_id), Span(), page_size=100)
+        self._table.delete_many([row.key for row in sent])
+        while objects := self._bucket.keys(payload_key_at(stored.position)):
+            self._bucket.delete(objects)
+
+    def remove_expired_payloads(self, shard: int, now: Millis) -> bool:
+        """Whether the shard has more."""
+        return remove_expired(self._table, self._bucket, shard, now)
+
+    def among(self, tenant_id: str, event_ids: Iterable[str]) -> list[StoredEvent]:
+        """Those that are stored, even if they have expired."""
+        rows = self._table.get_many(keys.event(tenant_id, each) for each in event_ids)
+        return [row.value(StoredEvent) for row in rows.values()]
 
     def get(self, tenant_id: str, event_id: str, now: Millis) -> StoredEvent | None:
         row = self._table.get(keys.event(tenant_id, event_id))

@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from itertools import chain
 
 from hookline.aws.dynamodb import keys
-from hookline.aws.dynamodb.items import Expect, Key, Versioned, Write, as_read
+from hookline.aws.dynamodb.items import Conflict, Expect, Key, Versioned, Write, as_read
 from hookline.aws.dynamodb.ranges import Span, read_span
-from hookline.aws.dynamodb.table import Conflict, Table
+from hookline.aws.dynamodb.table import Table
 from hookline.model.delivery.replays import Replay
 from hookline.model.ids import time_prefix
 from hookline.model.times import Millis

@@ -6,8 +6,7 @@ from functools import cache
 from hookline.aws.accounts.subscription_cache import SubscriptionCache
 from hookline.aws.accounts.subscriptions import subscription_in
 from hookline.aws.dynamodb import keys
-from hookline.aws.traffic.backlogs import Backlog
-from hookline.aws.traffic.delivery_items import Record, record_in
+from hookline.aws.traffic.delivery_items import Backlog, Record, record_in
 from hookline.model.delivery.deliveries import DeliveryRef, Task
 from hookline.model.delivery.health import Health
 from hookline.model.event.events import StoredEvent

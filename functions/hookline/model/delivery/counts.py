@@ -15,6 +15,20 @@ CURRENT = 0
 _BIN_RATIO = 1.05
 
 
+class Census(Struct, frozen=True, omit_defaults=True):
+    """One counting of the waiting deliveries. If the stream may have lost changes, a new one starts at zero.
+
+    It counts a delivery whose record was saved since it began. That depends on the record alone, so the count
+    is exact however late each shard of the stream is read.
+    """
+
+    number: int = CURRENT  # its level is stored under this, in place of an hour
+    since: Millis = 0
+
+    def counts(self, delivery: Delivery | None) -> bool:
+        return delivery is not None and delivery.is_listed_as_waiting and delivery.saved_at >= self.since
+
+
 class Counts(Struct, array_like=True, omit_defaults=True):
     succeeded: int = 0
     attempts: int = 0
@@ -57,11 +71,11 @@ def hour_of(time: Millis) -> int:
 
 
 def counts_of_change(
-    old: Delivery | None, new: Delivery | None, counting_since: Millis
+    old: Delivery | None, new: Delivery | None, counting_since: Millis, census: Census
 ) -> Iterator[tuple[int, Counts]]:
     """By hour. As in the history, a success stands for good, and a failure until it is sent again."""
-    if change := bool(new and new.listed_run) - bool(old and old.listed_run):
-        yield CURRENT, Counts(waiting=change)
+    if change := census.counts(new) - census.counts(old):
+        yield census.number, Counts(waiting=change)
     if new is None:
         return
     made = new.attempts - (old.attempts if old else 0)

@@ -1,4 +1,4 @@
-"""A delivery: one event on its way to one subscription. Every change of state is a method here."""
+"""A delivery: one event on its way to one subscription. `machine.py` has every change of its state."""
 
 import re
 from enum import Enum, auto
@@ -7,7 +7,8 @@ from typing import Literal
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from hookline.model.delivery.attempts import Attempt, appended, erased_attempt
+from hookline.model.delivery.attempts import Attempt, erased_attempt
+from hookline.model.event.events import StoredEvent
 from hookline.model.ids import POSITION_PATTERN, digest, time_of
 from hookline.model.subscriptions import Subscription
 from hookline.model.times import DAY, Millis
@@ -33,17 +34,21 @@ AFTERLIFE = 7 * DAY
 
 
 class State(Enum):
-    """Where a delivery's current run stands. docs/architecture.md has the table."""
+    """Where a delivery's current run stands. A run is one pass through its schedule."""
 
+    NEW = auto()  # it is not stored yet
     PENDING = auto()  # its first attempt is due
     RETRYING = auto()  # an attempt failed, and the next is due at `due`
     RATE_LIMITED = auto()  # it has reserved the time `due` under the subscription's rate limit
-    PARKED = auto()  # the circuit is open. It waits to be released, until `due` at the latest
-    PROBING = auto()  # it is due, and is attempted although the circuit is open
+    PARKED = auto()  # the circuit is open, and its schedule's next attempt is due at `due`
+    PROBING = auto()  # it is attempted now, although the circuit is open
     DEAD_LETTERED = auto()  # it gets no more attempts, and the dead-letter function has yet to end it
     SUCCEEDED = auto()
     FAILED = auto()
     SKIPPED = auto()  # the subscription's script cancelled it
+
+
+FINISHED = (State.SUCCEEDED, State.FAILED, State.SKIPPED)
 
 
 class DeliveryRef(Struct, frozen=True, array_like=True):
@@ -58,6 +63,11 @@ class DeliveryRef(Struct, frozen=True, array_like=True):
     @property
     def delivery_id(self) -> str:
         return f"del_{self.position}{digest(self.subscription_id, length=6)}"
+
+    @property
+    def place(self) -> tuple[str, str, str]:
+        """What a delivery is looked up by."""
+        return self.owner, self.subscription_id, self.position
 
 
 def position_of(delivery_id: str, subscription_id: str) -> str | None:
@@ -76,21 +86,33 @@ class Task(Struct, frozen=True, omit_defaults=True):
     """A queue message. It only says to look at a delivery; the record says what is to be done."""
 
     ref: DeliveryRef
-    run: int
+    fence: int = field(name="run")  # the delivery's, when the task was made
     # The sequence to move on once the delivery no longer blocks it.
     sequence: str | None = field(default=None, name="line")
     put_backs: int = 0  # how often it has come back from the dead-letter queue
-    # It lost a write to a duplicate of itself, and wakes a little after that one in case it is gone.
+    # Its sender lost a write to a duplicate. A standby wakes after that duplicate, in case it has crashed.
     standby: bool = field(default=False, name="spare")
 
     @classmethod
-    def to_move_on(cls, ref: DeliveryRef, sequence: str, now: Millis) -> "Task":
+    def to_move_on(cls, ref: DeliveryRef, sequence: str, nonce: int) -> "Task":
         """For a delivery that was ended from outside the sender, and may be the head of a backlog.
 
-        Its run number is its own. A backlog takes a task that it has seen before for one that crashed, and
-        would give the present head a second message.
+        The nonce stands in for the fence, and must be higher than any. A backlog takes a task that it has
+        seen before for one that crashed, and would give its present head a second message.
         """
-        return cls(ref, run=now, sequence=sequence)
+        return cls(ref, nonce, sequence)
+
+    def is_older_than(self, other: "Task") -> bool:
+        return self.fence < other.fence
+
+
+class Outcome(Struct, frozen=True):
+    """What came of one call to an endpoint."""
+
+    attempt: Attempt
+    wire_event_id: str
+    final: FailureReason | None = None  # why no retry would help
+    asked_wait: Millis = 0  # before the next request, by the receiver's own word; the schedule may ignore it
 
 
 class DeliveryFields(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -100,13 +122,17 @@ class DeliveryFields(Struct, frozen=True, kw_only=True, omit_defaults=True):
     event_type: str
     expires_at: Millis
     epoch: int = 0  # the subscription's, when this run began
-    run: int = 1
+    # Raising the fence retires every task that was sent for the delivery until then.
+    fence: int = field(default=1, name="run")
     sequence: SequenceRef | None = field(default=None, name="line")
-    joined_run: int = 0  # the run in which a replay put it at the back of that sequence
+    joined_at_fence: int = field(default=0, name="joined_run")  # when a replay put it in that sequence
     due: Millis = 0
+    # While it is sent ahead of its schedule and without spending it: when the schedule's next attempt is due.
+    resumes_at: Millis = 0
     run_attempts: int = 0
-    probes: int = 0  # those of `run_attempts` that do not count against the schedule
-    gives_up_at: Millis = 0  # when its schedule's span will have passed, once it has met an open circuit
+    probes: int = 0  # those of `run_attempts` that probed an open circuit
+    # The schedule's attempts that an open circuit passed over, less those that were made ahead of it.
+    owed: int = 0
     attempts: int = 0
     history: tuple[Attempt, ...] = ()
     failure_reason: FailureReason | None = None  # of this run
@@ -115,15 +141,28 @@ class DeliveryFields(Struct, frozen=True, kw_only=True, omit_defaults=True):
     replay_id: str | None = None
     outlasts_replay: bool = False  # it was waiting already, so cancelling the replay does not end it
     test: bool = False
-    listed_run: int = 0  # the run in which it joined its subscription's list of waiting deliveries
+    # While it is on its subscription's list of waiting deliveries: the version that ends its entry's key.
+    list_version: int = field(default=0, name="listed_run")
+    saved_at: Millis = 0  # while it is on that list. A recount of waiting deliveries goes by this
 
 
 class Delivery(DeliveryFields, frozen=True, kw_only=True):
     state: State = State.PENDING
 
+    @classmethod
+    def of(cls, stored: StoredEvent, owner: str, subscription_id: str, epoch: int = 0) -> "Delivery":
+        event = stored.event
+        return cls(
+            ref=DeliveryRef(owner, subscription_id, stored.position, event.tenant_id, event.event_id),
+            event_type=event.event_type,
+            expires_at=stored.expires_at,
+            epoch=epoch,
+            state=State.NEW,
+        )
+
     @property
     def finished(self) -> bool:
-        return self.state in (State.SUCCEEDED, State.FAILED, State.SKIPPED)
+        return self.state in FINISHED
 
     @property
     def last_success(self) -> Attempt | None:
@@ -147,6 +186,29 @@ class Delivery(DeliveryFields, frozen=True, kw_only=True):
         return self.history[-1] if self.history and self.state is not State.SKIPPED else None
 
     @property
+    def spent(self) -> int:
+        """How many of its schedule's attempts this run has behind it, whether made or passed over."""
+        return self.run_attempts - self.probes + self.owed
+
+    @property
+    def run_id(self) -> int:
+        """Tells a run that has had its last attempt from the delivery's other runs."""
+        return self.fence
+
+    @property
+    def possible_run_ids(self) -> range:
+        return range(1, self.fence + 1)
+
+    @property
+    def has_first_task(self) -> bool:
+        """Whether the task that it was created with still counts."""
+        return self.fence == 1
+
+    @property
+    def is_listed_as_waiting(self) -> bool:
+        return self.list_version > 0
+
+    @property
     def blocked_sequence(self) -> str | None:
         """The sequence whose later deliveries must still wait for this one."""
         if self.sequence and not self.finished and (self.sequence.strict or not self.run_attempts):
@@ -154,7 +216,15 @@ class Delivery(DeliveryFields, frozen=True, kw_only=True):
         return None
 
     def task(self) -> Task:
-        return Task(self.ref, self.run, self.blocked_sequence)
+        return Task(self.ref, self.fence, self.blocked_sequence)
+
+    def answers_to(self, task: Task) -> bool:
+        return not self.finished and task.fence == self.fence
+
+    def blocks_sequence_of(self, task: Task) -> bool:
+        """A resent head keeps its place. A delivery that has joined again since the task is at the back."""
+        is_same = task.sequence is not None and task.sequence == self.blocked_sequence
+        return is_same and task.fence >= self.joined_at_fence
 
     def cancellation(self, subscription: Subscription | None) -> FailureReason | None:
         """Why this run must end, if its replay or its subscription has stopped, even for a moment."""
@@ -181,73 +251,10 @@ class Delivery(DeliveryFields, frozen=True, kw_only=True):
         else:
             stopped_at = subscription.end_of_epoch(self.epoch) or 0
         last_seen_at = self.history[-1].ended_at if self.history else time_of(self.ref.position)
-        return self.failed(reason, max(stopped_at, last_seen_at))
+        return self.ended(State.FAILED, max(stopped_at, last_seen_at), reason)
 
-    def attempted(self, attempt: Attempt, wire_event_id: str) -> "Delivery":
-        if not self.run_attempts and (self.attempts or self.replay_id):
-            attempt = replace(attempt, resent=True)
-        counted = replace(
-            self,
-            state=State.RETRYING,
-            due=0,
-            run_attempts=self.run_attempts + 1,
-            probes=self.probes + (self.state is State.PROBING),
-            attempts=self.attempts + 1,
-            history=appended(self.history, attempt),
-            wire_event_id=None if wire_event_id == self.ref.event_id else wire_event_id,
-        )
-        return counted._ended(State.SUCCEEDED, attempt.ended_at) if attempt.ok else counted
-
-    def retrying_at(self, due: Millis) -> "Delivery":
-        return replace(self, state=State.RETRYING, due=due)
-
-    def rate_limited_until(self, due: Millis) -> "Delivery":
-        return replace(self, state=State.RATE_LIMITED, due=due)
-
-    def parked(self, gives_up_at: Millis, due: Millis) -> "Delivery":
-        return replace(self, state=State.PARKED, gives_up_at=gives_up_at, due=due)
-
-    def made_due(self, *, as_probe: bool) -> "Delivery":
-        """Under a new run number, which retires the message that was to wake it. Its schedule goes on."""
-        state = State.PROBING if as_probe else State.RETRYING if self.run_attempts else State.PENDING
-        return replace(self, state=state, run=self.run + 1, due=0)
-
-    def end_of_span(self, span: Millis, now: Millis) -> Millis:
-        """The span counts from the run's first attempt, or from when that was due."""
-        began_at = self.history[-self.run_attempts :][0].at if self.run_attempts else now
-        return self.gives_up_at or began_at + span
-
-    def dead_lettered(self, reason: FailureReason) -> "Delivery":
-        return replace(self, state=State.DEAD_LETTERED, due=0, failure_reason=reason)
-
-    def failed(self, reason: FailureReason, now: Millis) -> "Delivery":
-        return replace(self, failure_reason=reason)._ended(State.FAILED, now)
-
-    def skipped(self, now: Millis) -> "Delivery":
-        return self._ended(State.SKIPPED, now)
-
-    def restarted(self, epoch: int, sequence: SequenceRef | None, replay_id: str | None = None) -> "Delivery":
-        """A new run. Messages of the old one can no longer touch the record."""
-        joins = sequence is not None and sequence.id != self.blocked_sequence
-        return replace(
-            self,
-            epoch=epoch,
-            run=self.run + 1,
-            state=State.PENDING,
-            sequence=sequence,
-            joined_run=self.run + 1 if joins else self.joined_run,
-            due=0,
-            run_attempts=0,
-            probes=0,
-            gives_up_at=0,
-            failure_reason=None,
-            completed_at=None,
-            replay_id=replay_id,
-            outlasts_replay=False,
-        )
-
-    def _ended(self, state: State, now: Millis) -> "Delivery":
-        ended = replace(self, state=state, completed_at=now, due=0)
+    def ended(self, state: State, now: Millis, reason: FailureReason | None = None) -> "Delivery":
+        ended = replace(self, state=state, failure_reason=reason, completed_at=now, due=0, resumes_at=0)
         if now < self.expires_at:
             return ended
         # It outlives its event so that its end can be seen, and so must quote none of the event's data.

@@ -1,7 +1,5 @@
 """When a subscription may have missed events that it wants. At all other times, each has a delivery."""
 
-from operator import attrgetter
-
 from msgspec import Struct
 
 from hookline.model.subscriptions import Subscription
@@ -16,10 +14,6 @@ _MAX_PERIODS = 20
 _TIME_TO_MATCH = MINUTE  # an event's position is given before the subscriptions are read
 _TIME_TO_WRITE = 2 * SECOND
 _LONGEST_REQUEST = 30 * SECOND  # `updated_at` is when the request began
-# Every field that a `Selector` goes by.
-_selection = attrgetter(
-    "event_types", "event_categories", "channels", "scope_filter", "filter", "thresholds", "profile"
-)
 
 
 class Gaps(Struct, frozen=True):
@@ -34,7 +28,7 @@ def periods_of(subscription: Subscription, stored: Gaps | None) -> tuple[Period,
 
 
 def gaps_after(before: Subscription | None, after: Subscription, stored: Gaps | None, now: Millis) -> Gaps:
-    if before is None or _selection(before) != _selection(after):
+    if before is None or not after.selects_as(before):
         return Gaps(after.updated_at, ((0, now + _TIME_TO_WRITE),))
     periods = list(periods_of(before, stored))
     if after.active and not before.active:

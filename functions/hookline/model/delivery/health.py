@@ -1,4 +1,4 @@
-"""How a subscription's endpoint has been doing."""
+"""How a subscription's endpoint has been doing, and what follows from that: slowness and an open circuit."""
 
 from collections.abc import Iterable, Mapping
 from typing import Literal
@@ -7,6 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from hookline.model.delivery.attempts import Attempt
+from hookline.model.delivery.schedules import Schedule
 from hookline.model.times import MINUTE, SECOND, Millis
 
 HealthState = Literal["HEALTHY", "DEGRADED", "FAILING"]
@@ -20,6 +21,11 @@ _SLOW_FROM = 40
 _MAX_SLOWNESS = 100
 _SLOWNESS_LAPSES_AFTER = MINUTE
 _REMEMBERED_FAILURES = 40
+# With so many slow subscriptions, a tenant's others must have answered quickly of late to count as quick.
+SLOW_SUBSCRIPTIONS = 3
+_OF_LATE = 5 * MINUTE
+# A circuit that has had nothing to probe with for this long closes, since its news is stale.
+_CIRCUIT_LAPSES_AFTER = 15 * MINUTE
 
 
 class Health(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -32,9 +38,7 @@ class Health(Struct, frozen=True, kw_only=True, omit_defaults=True):
     counted: tuple[str, ...] = ()  # the latest failed runs, so that a repeated message counts once
     failure_times: tuple[Millis, ...] = ()  # when the latest of `consecutive_failures` were last attempted
     first_failure_time: Millis = 0  # and the earliest, which `failure_times` may have dropped
-    not_before: Millis = (
-        0  # the latest time that the endpoint has asked us to wait for, since it last succeeded
-    )
+    not_before: Millis = 0  # the latest `Retry-After` since the last success
     last_triggered_at: Millis | None = None
     last_success_at: Millis | None = None
     last_failure_at: Millis | None = None
@@ -64,6 +68,13 @@ class Health(Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def last_succeeded(self) -> bool:
         return (self.last_success_at or 0) > (self.last_failure_at or 0)
+
+    def is_proven_quick(self, now: Millis) -> bool:
+        return not self.slowness and now - self.last_good_at < _OF_LATE
+
+    def is_down_at(self, now: Millis) -> bool:
+        """Whether a breaker would hold the circuit open."""
+        return self.down and now - max(self.last_failure_at or 0, self.not_before) < _CIRCUIT_LAPSES_AFTER
 
     def after(self, attempts: Iterable[Attempt], *, exact: bool = False) -> "Health":
         """The health to store: unless `exact`, unchanged until the state moves or it is a minute old."""
@@ -165,3 +176,29 @@ class Health(Struct, frozen=True, kw_only=True, omit_defaults=True):
             return self
         first = later[0] if later and self.first_failure_time else 0
         return replace(self, consecutive_failures=len(later), failure_times=later, first_failure_time=first)
+
+
+class OpenCircuit(Struct, frozen=True):
+    """It is never stored: it follows from the endpoint's health and the subscription's terms."""
+
+    schedule: Schedule
+    timeout: Millis
+    not_before: Millis  # by the endpoint's own `Retry-After`
+    asked_wait: Millis  # the length of that `Retry-After`
+
+
+class TenantSlowness(Struct, frozen=True, omit_defaults=True):
+    """It outlives the subscriptions that it names, so deleting them and making new ones clears nothing."""
+
+    last_slow_at: dict[str, Millis] = {}  # by subscription, for the latest few
+
+    def after_slow(self, subscription_id: str, now: Millis) -> "TenantSlowness":
+        """Unchanged if it is known already, or if the tenant is contained for a while yet without it."""
+        recent = [each for each, at in self.last_slow_at.items() if now - at < MINUTE]
+        if subscription_id in recent or len(recent) >= SLOW_SUBSCRIPTIONS:
+            return self
+        known = sorted((self.last_slow_at | {subscription_id: now}).items(), key=lambda each: each[1])
+        return TenantSlowness(dict(known[-SLOW_SUBSCRIPTIONS:]))
+
+    def contains(self, now: Millis) -> bool:
+        return sum(now - at < _OF_LATE for at in self.last_slow_at.values()) >= SLOW_SUBSCRIPTIONS

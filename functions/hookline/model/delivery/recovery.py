@@ -10,7 +10,7 @@ from hookline.model.times import MINUTE, SECOND, Millis
 Phase = Literal["idle", "probing", "releasing"]
 
 FIRST_PROBE_AFTER = 5 * SECOND
-# Which leaves time within five minutes for two probes that make no request, and for the next one's journey.
+# A request is promised every five minutes. The margin is for two probes that make none, and for the queues.
 MAX_PROBE_INTERVAL = 5 * MINUTE - 15 * SECOND
 MIN_WAVE = 2
 MAX_WAVE = 500
@@ -33,14 +33,15 @@ class Recovery(Struct, frozen=True, kw_only=True, omit_defaults=True):
     sent_at: Millis = 0
     probes: int = 0
     since: Millis = 0  # a delivery that has been attempted since then is not released again
+    asked: bool = False  # for by `retry-now`, and not by a circuit that has closed
     wave: int = MIN_WAVE
     pause: Millis = MIN_PAUSE
 
     def probing(self, now: Millis) -> "Recovery":
         return Recovery(phase="probing", since=self.since, sent_at=now)
 
-    def releasing(self, since: Millis) -> "Recovery":
-        return Recovery(phase="releasing", since=since)
+    def releasing(self, since: Millis, *, asked: bool = False) -> "Recovery":
+        return Recovery(phase="releasing", since=since, asked=asked)
 
     def idle(self) -> "Recovery":
         return Recovery(since=self.since)
@@ -54,8 +55,8 @@ class Recovery(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return self.probes % 2 == 1
 
     def after_wasted_probe(self) -> "Recovery":
-        """It made no request, as when a script skips it. The oldest are likeliest to make one."""
-        if self.probes_with_newest:  # so this was an old one. The next is too, from the start
+        """After a probe that made no request, as when a script skips it. The oldest most likely make one."""
+        if self.probes_with_newest:  # it is the newest's turn, which is passed over for the very oldest
             return replace(self, sample=(), cursor=None, probes=self.probes + 1)
         return replace(self, sample=())
 

@@ -57,7 +57,10 @@ class Schedule(Struct, frozen=True):
         # Jitter only lengthens, and is a hash so that the same failure always gets the same wait.
         spread = self.jitter * int(digest(seed, attempts, length=4), 16) / 0xFFFF
         wait = int(self.waits[attempts - 1] * (1 + spread)) * SECOND
-        return max(wait, asked) if self.honours_retry_after else wait
+        return max(wait, self.honoured(asked))
+
+    def honoured(self, asked: Millis) -> Millis:
+        return asked if self.honours_retry_after else 0
 
 
 def asked_wait(retry_after: str | None, now: Millis) -> Millis:

@@ -6,7 +6,7 @@ from typing import Any
 from msgspec import Struct
 
 from hookline.model.event.events import Event
-from hookline.model.event.operational import Cause, own_event, subscription_event
+from hookline.model.event.operational import Trigger, own_event, subscription_event
 from hookline.model.ids import SYSTEM_TENANT
 from hookline.model.subscriptions import Subscription
 from hookline.model.tenants import ApiKey, AuthFailure, Tenant, TenantStatus
@@ -23,7 +23,7 @@ class Cascade(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """How far the events for a closed tenant's keys, and then its subscriptions, have got."""
 
     tenant_id: str
-    cause: Cause
+    cause: Trigger
     keys_done: bool = False
     after: str | None = None  # the last id that has had its event
 
@@ -35,7 +35,7 @@ class Announcement(Struct, frozen=True, kw_only=True, omit_defaults=True):
     cascade: Cascade | None = None
 
 
-def tenant_announcement(before: Tenant, after: Tenant, cause: Cause) -> Announcement:
+def tenant_announcement(before: Tenant, after: Tenant, cause: Trigger) -> Announcement:
     closes = after.status == "CLOSED" and before.status != "CLOSED"
     return Announcement(
         events=tuple(_tenant_events(before, after, cause)),
@@ -43,7 +43,7 @@ def tenant_announcement(before: Tenant, after: Tenant, cause: Cause) -> Announce
     )
 
 
-def key_announcement(before: ApiKey | None, after: ApiKey, cause: Cause) -> Announcement:
+def key_announcement(before: ApiKey | None, after: ApiKey, cause: Trigger) -> Announcement:
     if before is None:
         event = _key_event("api_key.created", after, cause, new_status="ACTIVE")
     elif after.revoked_at and not before.revoked_at:
@@ -58,11 +58,11 @@ def key_announcement(before: ApiKey | None, after: ApiKey, cause: Cause) -> Anno
     return Announcement(events=(event,))
 
 
-def auth_failed_event(key: ApiKey, failure: AuthFailure, source_ip: str | None, cause: Cause) -> Event:
+def auth_failed_event(key: ApiKey, failure: AuthFailure, source_ip: str | None, cause: Trigger) -> Event:
     return _key_event("api_key.auth_failed", key, cause, failure_reason=failure, source_ip=source_ip)
 
 
-def key_cascade_event(key: ApiKey, cause: Cause) -> Event | None:
+def key_cascade_event(key: ApiKey, cause: Trigger) -> Event | None:
     """None for a key that had stopped working before its tenant closed."""
     if key.status_at(cause.at) != "ACTIVE":
         return None
@@ -70,7 +70,7 @@ def key_cascade_event(key: ApiKey, cause: Cause) -> Event | None:
     return _key_event("api_key.revoked_via_tenant_cascade", key, cause, **statuses)
 
 
-def subscription_cascade_event(subscription: Subscription, cause: Cause) -> Event | None:
+def subscription_cascade_event(subscription: Subscription, cause: Trigger) -> Event | None:
     """None for a subscription that was disabled before its tenant closed."""
     if subscription.status == "DISABLED":
         return None
@@ -83,7 +83,7 @@ def subscription_cascade_event(subscription: Subscription, cause: Cause) -> Even
     )
 
 
-def _tenant_events(before: Tenant, after: Tenant, cause: Cause) -> Iterator[Event]:
+def _tenant_events(before: Tenant, after: Tenant, cause: Trigger) -> Iterator[Event]:
     def event(event_type: str, previous: TenantStatus | None, changed: list[str]) -> Event:
         data = {
             "tenant_id": after.tenant_id,
@@ -106,7 +106,7 @@ def _tenant_events(before: Tenant, after: Tenant, cause: Cause) -> Iterator[Even
         yield event(_STATUS_EVENTS[after.status], before.status, ["status"])
 
 
-def _key_event(event_type: str, key: ApiKey, cause: Cause, **more: Any) -> Event:
+def _key_event(event_type: str, key: ApiKey, cause: Trigger, **more: Any) -> Event:
     data = {
         "key_id": key.key_id,
         "key_name": key.name,

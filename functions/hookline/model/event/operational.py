@@ -7,7 +7,7 @@ import msgspec
 from msgspec import Raw, Struct
 from msgspec.structs import replace
 
-from hookline.model.delivery.deliveries import Delivery, DeliveryRef
+from hookline.model.delivery.deliveries import Delivery, FailureReason
 from hookline.model.event.catalogue import LIFECYCLE_TYPES, OWN_ID_PREFIX, OWN_SOURCE, OWN_TYPES
 from hookline.model.event.events import Event
 from hookline.model.ids import digest
@@ -21,26 +21,9 @@ STATUS_EVENTS: dict[Status, str] = {
 }
 
 _DELIVERY_FAILED = "system.webhook_delivery_failed"
-_NOT_SETTINGS = (
-    "status",
-    "inactive_since",
-    "disabled_reason",
-    "epoch",
-    "past_stops",
-    "cancelled_replays",
-    "updated_at",
-)
-_NAMES_IN_THE_API = {
-    "sealed_url": "url",
-    "url_by_admin": "url",
-    "signing_keys": "signing_secret",
-    "authorization_from_url": "headers",
-    "has_draft": "transformation",
-    "receiver_version": "version",
-}
 
 
-class Cause(Struct, frozen=True):
+class Trigger(Struct, frozen=True):
     """The API request that an event comes of. Its id is the `correlation_id` of all that request's events."""
 
     request_id: str
@@ -48,19 +31,12 @@ class Cause(Struct, frozen=True):
     actor: dict[str, str] | None = None  # None when the caller was refused
 
 
-def changed_settings(before: Subscription, after: Subscription) -> list[str]:
-    """The names, as the API has them, of what differs apart from the status."""
-    settings = (name for name in Subscription.__struct_fields__ if name not in _NOT_SETTINGS)
-    changed = (name for name in settings if getattr(before, name) != getattr(after, name))
-    return list(dict.fromkeys(_NAMES_IN_THE_API.get(name, name) for name in changed))
-
-
 def subscription_event(
     event_type: str,
     subscription: Subscription,
     occasion: object,
     *,
-    cause: Cause | None = None,
+    cause: Trigger | None = None,
     previous_status: Status | None = "ACTIVE",
     changed_fields: Sequence[str] = ("status",),
     **more: Any,
@@ -89,7 +65,7 @@ def subscription_event(
     return replace(event, correlation_id=correlation_id)
 
 
-def delivery_failed_event(delivery: Delivery, now: Millis) -> Event | None:
+def delivery_failed_event(delivery: Delivery, reason: FailureReason, now: Millis) -> Event | None:
     """None when the failed event was one of ours, so that failures cannot feed on themselves."""
     is_lifecycle = delivery.event_type in LIFECYCLE_TYPES and delivery.ref.event_id.startswith(OWN_ID_PREFIX)
     if delivery.event_type in OWN_TYPES or is_lifecycle:
@@ -102,15 +78,16 @@ def delivery_failed_event(delivery: Delivery, now: Millis) -> Event | None:
         "event_id": ref.event_id,
         "event_type": delivery.event_type,
         "attempts": delivery.attempts,
-        "failure_reason": delivery.failure_reason,
+        "failure_reason": reason,
         "response_status": last and last.status,
         "error_message": last and last.error_without_payload,
     }
-    return own_event(_DELIVERY_FAILED, ref.tenant_id, (ref, delivery.run), now, data)
+    return own_event(_DELIVERY_FAILED, ref.tenant_id, (ref, delivery.run_id), now, data)
 
 
-def delivery_failed_id(ref: DeliveryRef, run: int) -> str:
-    return _own_id(_DELIVERY_FAILED, (ref, run))
+def delivery_failed_ids(delivery: Delivery) -> list[str]:
+    """All that the events about its failures can have."""
+    return [_own_id(_DELIVERY_FAILED, (delivery.ref, run_id)) for run_id in delivery.possible_run_ids]
 
 
 def _own_id(event_type: str, identity: object) -> str:
@@ -123,7 +100,7 @@ def own_event(
     identity: object,
     now: Millis,
     data: dict[str, Any],
-    cause: Cause | None = None,
+    cause: Trigger | None = None,
 ) -> Event:
     present = {name: value for name, value in data.items() if value is not None}
     event = Event(

@@ -5,27 +5,20 @@ What a pass finds is counted before it is removed: a crash cannot make a pass lo
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 from msgspec.structs import replace
 
-from hookline.aws.dynamodb.items import Key, Versioned, Write
-from hookline.aws.dynamodb.table import Conflict
-from hookline.aws.erasure.erasures import Erasures, erasure_write
-from hookline.aws.erasure.inbox import Inbox
-from hookline.aws.erasure.ownership import Trace, Without, traces_in
-from hookline.aws.sqs.messages import pack
-from hookline.aws.sqs.queues import Outgoing
+from hookline.aws.dynamodb.items import Conflict, Versioned, Write
+from hookline.aws.erasure.erasures import erasure_write
 from hookline.model.erasure import SEGMENTS, Erasure, Pass, erasing_tenant
+from hookline.model.jobs import ERASE_TENANTS
 from hookline.model.tenants import ApiKey, Tenant
 from hookline.model.times import Millis
-from hookline.pipeline.erasure.events import remove_stashed
+from hookline.model.timing import FUNCTION_TIMEOUT
+from hookline.pipeline.batch import Job
 from hookline.pipeline.services import Services
-from hookline.pipeline.timing import FUNCTION_TIMEOUT
-from hookline.runtime import chunks
-
-KIND = "erase_tenants"
 
 _TENANTS_IN_A_PASS = 500
 _TIME_FOR_A_PAGE = FUNCTION_TIMEOUT // 2
@@ -54,31 +47,28 @@ def start_erasing(services: Services, tenant_id: str) -> Tenant | None:
     except _Absent:
         return None
     with services.telemetry.surviving("an erasure is left to the sweeper"):
-        _send(services)
+        services.jobs.send(ERASE_TENANTS, None)
     return tenant
 
 
-def resume_erasures(services: Services) -> None:
-    """For each sweep, in case a message was never sent."""
-    if next(Erasures(services.store.table).all(), None):
-        _send(services)
-
-
-def erase_tenants(services: Services, time_left: Callable[[], Millis]) -> None:
+def erase_tenants(services: Services, job: Job[None]) -> None:
     with suppress(Conflict):
-        if (wait := _Worker(services).work(time_left)) is not None:
-            _send(services, wait)
+        if (wait := _TenantEraser(services).work(job.batch.time_left)) is not None:
+            services.jobs.send(ERASE_TENANTS, None, delay=wait)
 
 
-def _send(services: Services, delay: Millis = 0) -> None:
-    services.queues.sweeps.send(Outgoing(pack(KIND, None), delay=delay))
-
-
-class _Worker:
+class _TenantEraser:
     def __init__(self, services: Services) -> None:
-        self._services = services
-        self._table = services.store.table
-        self._erasures = Erasures(self._table)
+        self._store, self._erasures, self._deliveries = (
+            services.store,
+            services.store.erasures,
+            services.deliveries,
+        )
+        self._clock, self._telemetry, self._pause = (
+            services.clock,
+            services.telemetry,
+            services.rules.erasure_pause,
+        )
 
     def work(self, time_left: Callable[[], Millis]) -> Millis | None:
         """How long until there is more to do; None if there is nothing."""
@@ -87,7 +77,7 @@ class _Worker:
             if state and state.value.found:
                 state = self._step(state)
                 continue
-            now = self._services.clock.now()
+            now = self._clock.now()
             waiting = sorted(self._erasures.all(), key=lambda each: each.next_pass_at)
             due = [each.tenant_id for each in waiting if each.next_pass_at <= now]
             if not due:
@@ -101,19 +91,19 @@ class _Worker:
         return self._table_page(state) if state.value.segment < SEGMENTS else self._inbox_page(state)
 
     def _table_page(self, state: Versioned[Pass]) -> Versioned[Pass]:
-        at = state.value
-        rows, last = self._table.scan(at.segment, SEGMENTS, Key(*at.after) if at.after else None)
-        found = {row.key: traces for row in rows if (traces := traces_in(row, at.found))}
+        found, last = self._erasures.next_page(state.value)
         owners = (owner for traces in found.values() for owner in {each.tenant_id for each in traces})
         state = self._counted(state, owners)
-        self._remove(found, at.found)
+        self._erasures.remove(found, state.value.found)
+        self._deliveries.wake_erased_heads(
+            [each.wake for some in found.values() for each in some if each.wake]
+        )
         return self._erasures.save_pass(state.value.past(last), state)
 
     def _inbox_page(self, state: Versioned[Pass]) -> Versioned[Pass]:
-        services, at = self._services, state.value
-        page = Inbox(services.store.bucket, services.workers).of_tenants(at.found, "".join(at.after))
+        page = self._store.inbox.of_tenants(state.value.found, "".join(state.value.after))
         state = self._counted(state, (each.tenant_id for each in page.found))
-        remove_stashed(services, [each.key for each in page.found])
+        self._store.inbox.remove([each.key for each in page.found], self._clock.now())
         return self._erasures.save_pass(state.value.past((page.last,) if page.last else None), state)
 
     def _counted(self, state: Versioned[Pass], owners: Iterable[str]) -> Versioned[Pass]:
@@ -123,47 +113,24 @@ class _Worker:
         found = {tenant_id: count + counts[tenant_id] for tenant_id, count in state.value.found.items()}
         return self._erasures.save_pass(replace(state.value, found=found), state)
 
-    def _remove(self, found: dict[Key, Sequence[Trace]], tenants: Collection[str]) -> None:
-        services, traces = self._services, [each for some in found.values() for each in some]
-        services.store.bucket.delete(sorted({key for each in traces for key in each.objects}))
-        self._delete({key for each in traces for key in each.dependants})
-        self._delete(key for key, some in found.items() if not some[0].stays)
-        shared = ((key, without) for key, some in found.items() if (without := some[0].without))
-        services.workers.each(lambda each: self._rewrite(*each, tenants), shared)
-        if unsent := services.queues.retries.send_many([each.wake for each in traces if each.wake]):
-            raise next(iter(unsent.values()))
-
-    def _delete(self, keys: Iterable[Key]) -> None:
-        self._services.workers.each(self._table.delete_many, chunks(sorted(keys), 100))
-
-    def _rewrite(self, key: Key, without: Without, tenants: Collection[str]) -> None:
-        def write() -> None:
-            if (row := self._table.get(key)) is None:
-                return
-            if others := without(row, tenants):
-                self._table.put(Write(key, others, row.rev, row.expires_at))
-            else:
-                self._table.delete(key)
-
-        self._table.until_settled(write)
-
     def _conclude(self, state: Versioned[Pass], tenant_id: str) -> Versioned[Pass]:
-        services, found = self._services, state.value.found[tenant_id]
+        found = state.value.found[tenant_id]
         rest = replace(state.value, found={id: n for id, n in state.value.found.items() if id != tenant_id})
-        erasure, tenant = self._erasures.get(tenant_id), services.store.tenants.get(tenant_id)
+        erasure, tenant = self._erasures.get(tenant_id), self._store.tenants.get(tenant_id)
         if erasure is None or tenant is None or tenant.status != "ERASING":
             raise Conflict("another worker has ended this erasure")
-        if not services.store.statistics.forget(tenant_id):
-            return state
-        now = services.clock.now()
+        # Counts are found too: the stream's reader may be folding them, and so write them again.
+        if forgotten := self._store.statistics.forget(tenant_id):
+            return self._counted(state, [tenant_id] * forgotten)
+        now = self._clock.now()
         if found or not erasure.passes:
             again = replace(
                 erasure,
                 passes=erasure.passes + 1,
                 removed=erasure.removed + found,
-                next_pass_at=now + services.rules.settling_time,
+                next_pass_at=now + self._pause,
             )
             return self._erasures.save_pass(rest, state, [erasure_write(again)])
         state = self._erasures.finish(tenant, rest, state, now)
-        services.telemetry.log("tenant erased", tenant_id=tenant_id, removed=erasure.removed)
+        self._telemetry.log("tenant erased", tenant_id=tenant_id, removed=erasure.removed)
         return state

@@ -1,21 +1,20 @@
 """Fan-out: one delivery and one task for each match. It can stop anywhere and be resumed."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from hookline.aws.dynamodb.table import Conflict
-from hookline.aws.sqs.tasks import TaskQueue
-from hookline.model.delivery.containment import first_lane
-from hookline.model.delivery.deliveries import Delivery, DeliveryRef
+from hookline.aws.dynamodb.items import Conflict
+from hookline.model.delivery.deliveries import Delivery, SequenceRef
 from hookline.model.delivery.health import Health
+from hookline.model.delivery.machine import Matched
+from hookline.model.delivery.wakers import first_lane
 from hookline.model.ids import SYSTEM_TENANT
 from hookline.model.times import Millis
-from hookline.pipeline.ingest.item import Item, Outcome, still_going
+from hookline.model.timing import TIME_TO_FAN_OUT
+from hookline.pipeline.deliveries import Saved
+from hookline.pipeline.ingest.item import Fate, Item, still_going
 from hookline.pipeline.services import Services
 from hookline.pipeline.tenancy import TenantContext
-from hookline.pipeline.timing import TIME_TO_FAN_OUT
-from hookline.runtime import chunks, grouped
 
 _STEP_DELIVERIES = 200
 
@@ -25,92 +24,70 @@ class _Part(NamedTuple):
 
     item: Item
     delivery: Delivery
+    sequence: SequenceRef | None
 
 
 class FanOut:
+    """For one batch."""
+
     def __init__(
         self, services: Services, contexts: Mapping[str, TenantContext], time_left: Callable[[], Millis]
     ) -> None:
-        self._services = services
+        self._store, self._deliveries = services.store, services.deliveries
+        self._workers, self._telemetry = services.workers, services.telemetry
         self._contexts = contexts
         self._time_left = time_left
 
     def run(self, items: list[Item]) -> None:
-        """Gives each of these items, whose events are stored, its outcome."""
+        """Gives each of these items, whose events are stored, its fate."""
         for step in _steps(items):
             if self._time_left() < TIME_TO_FAN_OUT:
                 for item in step:
-                    item.end(Outcome.DEFERRED)
+                    item.end(Fate.DEFERRED)
                 continue
-            parts = self._create([part for item in still_going(step) for part in self._parts_of(item)])
+            saved = self._save([part for item in still_going(step) for part in self._parts_of(item)])
             going = set(still_going(step))
-            self._enqueue([part for part in parts if part.item in going])
+            to_wake = [(item, each) for item, each in saved if item in going]
+            for index, error in self._deliveries.wake([each for _, each in to_wake]).items():
+                self._fail(to_wake[index][0], error)
             for item in still_going(step):
-                item.end(Outcome.STORED)
+                item.end(Fate.STORED)
 
     def _parts_of(self, item: Item) -> Iterator[_Part]:
-        stored = item.stored
-        event, context = stored.event, self._contexts[stored.event.tenant_id]
-        for match in stored.matches:
+        event, context = item.stored.event, self._contexts[item.stored.event.tenant_id]
+        for match in item.stored.matches:
             owner = SYSTEM_TENANT if match.system_wide else event.tenant_id
-            delivery = Delivery(
-                ref=DeliveryRef(
-                    owner, match.subscription_id, stored.position, event.tenant_id, event.event_id
-                ),
-                event_type=event.event_type,
-                expires_at=stored.expires_at,
-                epoch=match.epoch,
-                sequence=context.sequence_for(event, match.subscription_id, match.epoch),
-            )
-            yield _Part(item, delivery)
+            delivery = Delivery.of(item.stored, owner, match.subscription_id, match.epoch)
+            yield _Part(item, delivery, context.sequence_for(event, match.subscription_id, match.epoch))
 
-    def _create(self, parts: list[_Part]) -> list[_Part]:
-        """Writes the records, and returns the deliveries that need a task."""
-        deliveries = self._services.store.deliveries
-        refs = [delivery.ref for item, delivery in parts if item.resumed]
-        found = deliveries.find((ref.owner, ref.subscription_id, ref.position) for ref in refs)
-        existing = {record.value.ref: record.value for record in found if record}
+    def _save(self, parts: list[_Part]) -> list[tuple[Item, Saved]]:
+        records = self._store.deliveries
+        found = records.find(part.delivery.ref.place for part in parts if part.item.resumed)
+        existing = {record.value.ref: record for record in found if record}
+        # This only picks a queue. The sender reads health itself, and moves a task that is on the wrong one.
+        health = self._store.endpoints.health_if_busy(
+            [part.delivery.ref for part in parts if not part.sequence]
+        )
 
-        def create(part: _Part) -> None:
+        def save(part: _Part) -> tuple[Item, Saved] | None:
+            ref = part.delivery.ref
+            cause = Matched(part.sequence, first_lane(health.get(ref.subscription_id, Health())))
             try:
-                with suppress(Conflict):  # a twin of this message got there first
-                    deliveries.save(part.delivery, read=None)
+                try:
+                    return part.item, self._deliveries.save(existing.get(ref, part.delivery), cause)
+                except Conflict:  # a twin of this message got there first, and may crash before its task
+                    [record] = records.find([ref.place])
+                    return part.item, self._deliveries.save(record or part.delivery, cause)
             except Exception as error:
                 self._fail(part.item, error)
+                return None
 
-        self._services.workers.each(create, (part for part in parts if part.delivery.ref not in existing))
-        standing = (_Part(item, existing.get(delivery.ref, delivery)) for item, delivery in parts)
-        # One that has been attempted or restarted has had its task.
-        return [part for part in standing if part.delivery.status == "PENDING" and part.delivery.run == 1]
-
-    def _enqueue(self, parts: list[_Part]) -> None:
-        queues = self._services.queues
-        unordered = [delivery.ref for _, delivery in parts if delivery.sequence is None]
-        # This only picks a queue. The sender reads health itself, and moves a task that is on the wrong one.
-        health = self._services.store.endpoints.health_if_busy(unordered)
-
-        def queue_for(part: _Part) -> TaskQueue:
-            if part.delivery.sequence:
-                return queues.ordered_deliveries
-            return queues.of(first_lane(health.get(part.delivery.ref.subscription_id, Health())))
-
-        calls: list[tuple[TaskQueue, Sequence[_Part]]] = []
-        for queue, routed in grouped(parts, queue_for).items():
-            if queue.queue.fifo:  # a sequence's tasks must go one after another, so they share a worker
-                shares = grouped(routed, lambda part: part.delivery.sequence and part.delivery.sequence.id[0])
-                calls += [(queue, share) for share in shares.values()]
-            else:
-                calls += [(queue, chunk) for chunk in chunks(routed, 10)]
-        self._services.workers.each(lambda call: self._send(*call), calls)
-
-    def _send(self, queue: TaskQueue, parts: Sequence[_Part]) -> None:
-        for index, error in queue.send_many([part.delivery.task() for part in parts]).items():
-            self._fail(parts[index].item, error)
+        return list(filter(None, self._workers.each(save, parts)))
 
     def _fail(self, item: Item, error: Exception) -> None:
         if item.pending:
-            item.end(Outcome.FAULTED)
-            self._services.telemetry.fault("could not fan an event out", error, message_id=item.message.id)
+            item.end(Fate.FAULTED)
+            self._telemetry.fault("could not fan an event out", error, message_id=item.message.id)
 
 
 def _steps(items: list[Item]) -> list[list[Item]]:

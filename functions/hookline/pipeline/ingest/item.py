@@ -9,7 +9,7 @@ from hookline.model.event.events import Event, Match, StoredEvent
 from hookline.pipeline.batch import Batch
 
 
-class Outcome(Enum):
+class Fate(Enum):
     PENDING = auto()  # it has not ended yet
     STORED = auto()  # its event is stored, and every delivery of it is queued
     REPEATED = auto()  # an earlier event has its id or its `once` key
@@ -21,11 +21,11 @@ class Outcome(Enum):
     @property
     def is_final(self) -> bool:
         """Whether the message can leave its queue."""
-        return self in (Outcome.STORED, Outcome.REPEATED, Outcome.REJECTED, Outcome.ERASED)
+        return self in (Fate.STORED, Fate.REPEATED, Fate.REJECTED, Fate.ERASED)
 
 
 @dataclass(frozen=True)
-class Matched:
+class MatchedEvent:
     event: Event  # with its category filled in
     published: Published
     matches: tuple[Match, ...]
@@ -37,9 +37,10 @@ class Item:
     message: Message
     index: int  # in the batch
     earlier: list["Item"]  # on a FIFO queue, those before it in its group
-    outcome: Outcome = Outcome.PENDING
+    fate: Fate = Fate.PENDING
     # What it has become so far: reading, matching and storing each replace this.
-    state: Message | Published | Matched | StoredEvent = field(init=False)
+    state: Message | Published | MatchedEvent | StoredEvent = field(init=False)
+    is_admitted: bool = False  # its tenant exists, and has not been erased
     # An earlier invocation stored its event, and may have done part of the fan-out.
     resumed: bool = False
     # The results of costly checks, kept while its matching is interrupted.
@@ -50,15 +51,15 @@ class Item:
 
     @property
     def pending(self) -> bool:
-        return self.outcome is Outcome.PENDING
+        return self.fate is Fate.PENDING
 
     @property
     def stored(self) -> StoredEvent:
         assert isinstance(self.state, StoredEvent)
         return self.state
 
-    def end(self, outcome: Outcome) -> None:
-        self.outcome, self.state = outcome, self.message  # which frees the payload
+    def end(self, fate: Fate) -> None:
+        self.fate, self.state = fate, self.message  # which frees the payload
 
     def resume(self, stored: StoredEvent) -> None:
         self.state, self.resumed = stored, True
@@ -75,6 +76,6 @@ def items_of(batch: Batch) -> list[Item]:
 def still_going(items: list[Item]) -> list[Item]:
     """The pending items. Those that would overtake a message that must come back are deferred instead."""
     for item in items:
-        if item.pending and any(each.outcome in (Outcome.DEFERRED, Outcome.FAULTED) for each in item.earlier):
-            item.end(Outcome.DEFERRED)
+        if item.pending and any(each.fate in (Fate.DEFERRED, Fate.FAULTED) for each in item.earlier):
+            item.end(Fate.DEFERRED)
     return [item for item in items if item.pending]

@@ -5,19 +5,20 @@ received, so a mover receives thousands before it copies and deletes any. If it 
 after the queue's visibility timeout.
 """
 
-from collections.abc import Callable
 from functools import partial
 from itertools import chain
 
+from hookline.aws.sqs.intake import Intake
 from hookline.aws.sqs.message_ids import likely_tenant
 from hookline.aws.sqs.queues import Message
-from hookline.model.times import SECOND, Millis
-from hookline.pipeline.batch import Batch, settle
-from hookline.pipeline.ingest.bursts import FULL_BATCH, are_dense, ask_for_movers
+from hookline.model.times import SECOND
+from hookline.model.timing import TIME_TO_READ
+from hookline.pipeline.batch import Job
+from hookline.pipeline.ingest.bursts import FULL_BATCH, REQUEST_LAPSES_AFTER, are_dense, ask_for_movers
 from hookline.pipeline.ingest.stage import ingest
 from hookline.pipeline.services import Services
-from hookline.pipeline.timing import TIME_TO_READ
 from hookline.runtime import chunks, grouped
+from hookline.telemetry import Telemetry
 
 _RECEIVES_AT_ONCE = 24  # a batch has positions for 256 events
 _MORE_TO_COME = 200  # of the messages that one round can receive
@@ -29,36 +30,40 @@ _MAX_HELD_BYTES = 128 * 2**20
 _ROUNDS = 2
 
 
-def move_bursts(services: Services, further_movers: int, time_left: Callable[[], Millis]) -> None:
-    """Until it meets no more of one. Having met a large one, it asks for `further_movers` to help."""
+def move_bursts(services: Services, job: Job[int]) -> None:
+    """Until it meets no more of one. Having met a large one, it asks for so many more movers to help."""
+    if services.clock.now() - job.message.sent_at >= REQUEST_LAPSES_AFTER:
+        return None
+    intake, telemetry, further_movers = services.intake, services.telemetry, job.content
+    receive, move = partial(_receive, intake, telemetry), partial(_move, intake, telemetry)
     held: list[Message] = []
     while True:
-        received = list(chain(*services.workers.each(lambda _: _receive(services), range(_RECEIVES_AT_ONCE))))
+        received = list(chain(*services.workers.each(lambda _: receive(), range(_RECEIVES_AT_ONCE))))
         burst, others = _sort_out(received)
         held += burst
         more_to_come = bool(burst) and len(received) >= _MORE_TO_COME
         if more_to_come and further_movers:
-            ask_for_movers(services, further_movers)
+            ask_for_movers(services.jobs, telemetry, further_movers)
             further_movers = 0
         # Put back, they would wait for ingest functions that are busy with the burst, or have yet to start.
         if others:
-            batch = Batch(services.queues.intake.ingest, others, time_left)
-            settle(services, partial(ingest, services, most_rounds=_ROUNDS), batch, delete=True)
-        is_late = time_left() < TIME_TO_READ + SECOND
+            batch = job.batch.extra(intake.ingest, others)
+            batch.settle(partial(ingest, services, most_rounds=_ROUNDS), delete=True)
+        is_late = job.batch.time_left() < TIME_TO_READ + SECOND
         if is_late or not more_to_come or _is_enough(held):
-            if not all(services.workers.each(partial(_move, services), chunks(held, FULL_BATCH))):
+            if not all(services.workers.each(move, chunks(held, FULL_BATCH))):
                 return None  # to go on would only use up the messages' receives
             held = []
         if not burst:
             return None
         if is_late:
-            return ask_for_movers(services, 1)
+            return ask_for_movers(services.jobs, telemetry, 1)
 
 
-def _receive(services: Services) -> list[Message]:
+def _receive(intake: Intake, telemetry: Telemetry) -> list[Message]:
     """Raising would leave what the other calls have received hidden for the whole visibility timeout."""
-    with services.telemetry.surviving("could not look for a burst"):
-        return services.queues.intake.ingest.receive(FULL_BATCH)
+    with telemetry.surviving("could not look for a burst"):
+        return intake.ingest.receive(FULL_BATCH)
     return []
 
 
@@ -74,10 +79,9 @@ def _is_enough(held: list[Message]) -> bool:
     return len(held) >= _MAX_HELD or sum(len(each.body) for each in held) >= _MAX_HELD_BYTES
 
 
-def _move(services: Services, messages: list[Message]) -> bool:
+def _move(intake: Intake, telemetry: Telemetry, messages: list[Message]) -> bool:
     """Whether all were moved. A crash between the calls leaves two with one origin, which make one event."""
-    intake = services.queues.intake
-    with services.telemetry.surviving("could not move a burst"):
+    with telemetry.surviving("could not move a burst"):
         unsent = intake.move_aside(messages)
         intake.ingest.delete([message for index, message in enumerate(messages) if index not in unsent])
         for index in unsent:

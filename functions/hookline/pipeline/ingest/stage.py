@@ -1,44 +1,54 @@
-"""Ingest's four steps, run in rounds until every message of the batch has its outcome."""
+"""Ingest's four steps, run in rounds until every message of the batch has its fate.
 
-from collections.abc import Iterable, Iterator
+In each round every tenant has the same budget of CPU time, and what fits in it is stored and fanned out
+before the next round starts. So costly work waits for cheap work, and never the other way round.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 
-from hookline.aws.sqs.intake import Published
 from hookline.aws.sqs.message_ids import likely_tenant
 from hookline.aws.sqs.queues import Message
-from hookline.model.event.events import StoredEvent
+from hookline.budget import CpuBudget
 from hookline.model.event.matching import SelectorSet
 from hookline.model.ids import SYSTEM_TENANT
-from hookline.pipeline.batch import Batch, delete_done
+from hookline.model.times import Millis
+from hookline.model.timing import TIME_TO_READ, TIME_TO_START_MATCHING
+from hookline.pipeline.batch import Batch
 from hookline.pipeline.ingest.bursts import BurstWatch
-from hookline.pipeline.ingest.erased import is_of_erased_tenant
 from hookline.pipeline.ingest.fan_out import FanOut
-from hookline.pipeline.ingest.item import Item, Outcome, items_of, still_going
-from hookline.pipeline.ingest.match import Matcher, save_progress
-from hookline.pipeline.ingest.read import read, size_of
-from hookline.pipeline.ingest.rounds import Budgets, budgets_for
+from hookline.pipeline.ingest.item import Fate, Item, items_of, still_going
+from hookline.pipeline.ingest.match import Matcher, Turn
+from hookline.pipeline.ingest.read import Reader, size_of
 from hookline.pipeline.ingest.store import EventWriter
 from hookline.pipeline.replay.late import report_late_events
 from hookline.pipeline.services import Services
 from hookline.pipeline.tenancy import TenantContext
-from hookline.pipeline.timing import TIME_TO_READ, TIME_TO_START_MATCHING
 
 # Of events that have been read and not yet stored.
 _MAX_HELD_BYTES = 24 * 2**20
 # A deferred message that has been received this often is put back as a new one, before SQS gives up on it.
 _REQUEUE_FROM_RECEIVE = 100
+# All in milliseconds of CPU time. The first rounds are strict: so much for all tenants, and at most for one.
+_STRICT_ROUNDS = ((90, 30), (1000, 300))
+_LEAST_FOR_A_TENANT = 5
+# Later rounds interrupt nothing, so that every one of them makes progress.
+_LENIENT_ROUND = 2000
+
+Budgets = defaultdict[str, CpuBudget]
 
 
 class Ingest:
     def __init__(self, services: Services) -> None:
-        self._services = services
-        self._bursts = BurstWatch(services)
+        self._ingest = partial(ingest, services)
+        self._bursts = BurstWatch(services.intake.ingest, services.jobs, services.clock, services.telemetry)
 
     def __call__(self, batch: Batch) -> None:
         self._bursts.notice(batch)
-        ingest(self._services, batch)
+        self._ingest(batch)
 
 
 def ingest(services: Services, batch: Batch, most_rounds: int | None = None) -> None:
@@ -47,26 +57,30 @@ def ingest(services: Services, batch: Batch, most_rounds: int | None = None) -> 
 
 class _Invocation:
     def __init__(self, services: Services, batch: Batch) -> None:
-        self._services = services
+        self._store, self._intake, self._jobs = services.store, services.intake, services.jobs
+        self._clock, self._workers, self._telemetry = services.clock, services.workers, services.telemetry
+        self._tenancy = services.tenancy
         self._batch = batch
         self._items = items_of(batch)
         self._likely_tenants = {item: likely_tenant(item.message) for item in self._items}
         self._contexts: dict[str, TenantContext] = {}
-        self._named: set[str] = set()
+        self._reader = Reader(services)
+        self._matcher = Matcher(services, self._reader, batch.time_left)
         self._writer = EventWriter(services, self._contexts, fifo=batch.queue.fifo)
+        self._fan_out = FanOut(services, self._contexts, batch.time_left)
 
     def run(self, rounds: Iterable[int]) -> None:
         try:
             self._run_rounds(rounds)
         except Exception as error:
-            self._services.telemetry.fault("the batch failed", error)
+            self._telemetry.fault("the batch failed", error)
             for item in still_going(self._items):
-                item.end(Outcome.FAULTED)
+                item.end(Fate.FAULTED)
         for item in self._items:
             self._answer_for(item)
 
     def _run_rounds(self, rounds: Iterable[int]) -> None:
-        now = self._services.clock.now
+        now = self._clock.now
         for number in rounds:
             if not (pending := still_going(self._items)):
                 return
@@ -82,41 +96,32 @@ class _Invocation:
             ready = self._match(pending, budgets_for(number, max(1, len(tenants)), now))
             self._writer.store(ready)
             stored = still_going(ready)
-            report_late_events(self._services, (item.stored for item in stored))
-            FanOut(self._services, self._contexts, self._batch.time_left).run(stored)
+            report_late_events(
+                self._store, self._jobs, self._workers, (each.stored for each in stored), now()
+            )
+            self._fan_out.run(stored)
         for item in still_going(self._items):
-            item.end(Outcome.DEFERRED)
+            item.end(Fate.DEFERRED)
 
     def _read(self, items: list[Item], budgets: Budgets) -> None:
         held = sum(size_of(item.message) for item in items if not _is_unread(item))
         for item in filter(_is_unread, items):
             if self._is_too_late(item, TIME_TO_READ):
-                item.end(Outcome.DEFERRED)
+                item.end(Fate.DEFERRED)
             elif held < _MAX_HELD_BYTES and all(_has_been_read(each) for each in item.earlier):
                 with self._faulting(item, "could not read a message"):
-                    read(self._services, item, budgets[self._likely_tenants[item]])
+                    self._reader.read(item, budgets[self._likely_tenants[item]])
                 held += 0 if _is_unread(item) else size_of(item.message)
 
     def _load(self, tenant_ids: set[str | None]) -> None:
-        services = self._services
         if missing := {SYSTEM_TENANT, *filter(None, tenant_ids)} - self._contexts.keys():
-            self._contexts |= services.tenancy.load(missing)
+            self._contexts |= self._tenancy.load(missing)
 
     def _admit(self, items: list[Item]) -> list[Item]:
-        """Drops the events of erased tenants, and makes the other tenants exist."""
-        services = self._services
         for item in items:
-            if isinstance(item.state, Published | StoredEvent):
-                tenant_id = item.state.event.tenant_id
-                tenant = self._contexts[tenant_id].tenant
-                if tenant_id == SYSTEM_TENANT:
-                    continue
-                if is_of_erased_tenant(services, item.state, tenant):
-                    services.telemetry.log("dropped for an erased tenant", message_id=item.message.id)
-                    item.end(Outcome.ERASED)
-                elif tenant is None and tenant_id not in self._named:
-                    services.store.tenants.name(tenant_id, services.clock.now())
-                    self._named.add(tenant_id)
+            if not item.is_admitted and (tenant_id := _tenant_of(item)):
+                with self._faulting(item, "could not read a message"):
+                    self._reader.admit(item, tenant_id, self._contexts[tenant_id].tenant)
         return still_going(items)
 
     def _match(self, items: list[Item], budgets: Budgets) -> list[Item]:
@@ -126,16 +131,15 @@ class _Invocation:
             items = sorted(items, key=lambda each: _tenant_of(each) or "")
         for item in items:
             tenant_id = _tenant_of(item)
-            if tenant_id is None or not all(each.outcome.is_final or each in ready for each in item.earlier):
+            if tenant_id is None or not all(each.fate.is_final or each in ready for each in item.earlier):
                 continue
             with self._faulting(item, "could not match an event"):
                 if self._is_too_late(item, TIME_TO_START_MATCHING):
-                    save_progress(self._services, item)
-                    item.end(Outcome.DEFERRED)
+                    self._matcher.defer(item)
                     continue
-                context, budget = self._contexts[tenant_id], budgets[tenant_id]
-                matcher = Matcher(self._services, context, self._system_wide, budget, self._batch.time_left)
-                if matcher.match(item):
+                if self._matcher.match(
+                    item, Turn(self._contexts[tenant_id], self._system_wide, budgets[tenant_id])
+                ):
                     ready.append(item)
         return sorted(ready, key=lambda item: item.index)
 
@@ -150,19 +154,19 @@ class _Invocation:
 
     def _release_groups(self) -> None:
         if self._batch.queue.fifo:
-            self._batch.done(*(each.message for each in self._items if each.outcome.is_final))
-            delete_done(self._services, self._batch)
+            self._batch.done(*(each.message for each in self._items if each.fate.is_final))
+            self._batch.delete_done()
 
     def _answer_for(self, item: Item) -> None:
         batch, message = self._batch, item.message
-        if item.outcome.is_final:
+        if item.fate.is_final:
             batch.done(message)
-        elif item.outcome is Outcome.DEFERRED:
+        elif item.fate is Fate.DEFERRED:
             if batch.queue.fifo or message.receive_count < _REQUEUE_FROM_RECEIVE:
                 batch.hand_back(message)
             else:
                 with self._faulting(item, "could not put a message back"):
-                    self._services.queues.intake.requeue(message)
+                    self._intake.requeue(message)
                     batch.done(message)
 
     @contextmanager
@@ -170,8 +174,16 @@ class _Invocation:
         try:
             yield
         except Exception as error:
-            self._services.telemetry.fault(what, error, message_id=item.message.id)
-            item.end(Outcome.FAULTED)
+            self._telemetry.fault(what, error, message_id=item.message.id)
+            item.end(Fate.FAULTED)
+
+
+def budgets_for(round_number: int, tenants: int, now: Callable[[], Millis]) -> Budgets:
+    """A budget for each tenant. One that has the batch to itself delays nobody, and is never interrupted."""
+    if tenants == 1 or round_number >= len(_STRICT_ROUNDS):
+        return defaultdict(partial(CpuBudget, _LENIENT_ROUND, strict=False, now=now))
+    for_all, at_most = _STRICT_ROUNDS[round_number]
+    return defaultdict(partial(CpuBudget, min(at_most, max(for_all / tenants, _LEAST_FOR_A_TENANT)), now=now))
 
 
 def _is_unread(item: Item) -> bool:
@@ -179,7 +191,7 @@ def _is_unread(item: Item) -> bool:
 
 
 def _has_been_read(item: Item) -> bool:
-    return item.outcome.is_final or not _is_unread(item)
+    return item.fate.is_final or not _is_unread(item)
 
 
 def _tenant_of(item: Item) -> str | None:

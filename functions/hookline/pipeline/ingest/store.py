@@ -14,7 +14,7 @@ from hookline.model.event.events import StoredEvent
 from hookline.model.ids import new_batch_position, position_in, time_of
 from hookline.model.metrics import Metric
 from hookline.model.times import HOUR
-from hookline.pipeline.ingest.item import Item, Matched, Outcome
+from hookline.pipeline.ingest.item import Fate, Item, MatchedEvent
 from hookline.pipeline.ingest.read import ref_to
 from hookline.pipeline.services import Services
 from hookline.pipeline.tenancy import TenantContext
@@ -25,7 +25,8 @@ class EventWriter:
     """For one batch."""
 
     def __init__(self, services: Services, contexts: Mapping[str, TenantContext], *, fifo: bool) -> None:
-        self._services = services
+        self._events, self._rules = services.store.events, services.rules
+        self._workers, self._telemetry = services.workers, services.telemetry
         self._contexts = contexts
         self._fifo = fifo
         # Positions date from before the subscriptions are read. A replay that follows a later change to
@@ -33,28 +34,28 @@ class EventWriter:
         self._last_time = services.clock.now() - 1
 
     def store(self, items: list[Item]) -> None:
-        new = {item: item.state for item in items if isinstance(item.state, Matched)}
+        new = {item: item.state for item in items if isinstance(item.state, MatchedEvent)}
         if not new:
             return
         position = self._journal(new)
         after = _predecessors(new, fifo=self._fifo)
         for wave in _waves(after):
             for item in wave:
-                if any(each.outcome in (Outcome.FAULTED, Outcome.DEFERRED) for each in after[item]):
-                    item.end(Outcome.DEFERRED)
+                if any(each.fate in (Fate.FAULTED, Fate.DEFERRED) for each in after[item]):
+                    item.end(Fate.DEFERRED)
             write = partial(self._write, new, position)
-            self._services.workers.each(write, (item for item in wave if item.pending))
+            self._workers.each(write, (item for item in wave if item.pending))
 
-    def _journal(self, new: dict[Item, Matched]) -> str:
+    def _journal(self, new: dict[Item, MatchedEvent]) -> str:
         """Gives the events a position, and writes all that must be there before they are."""
-        services, events = self._services, self._services.store.events
+        events = self._events
         groups = {item.message.group for item in new if self._fifo and item.message.group}
         self._last_time = max(self._last_time, events.last_time_of(groups)) + 1
         position = new_batch_position(self._last_time)
         events.journal(
             position,
             {item.index: matched.event for item, matched in new.items()},
-            self._last_time + services.rules.retention,
+            self._last_time + self._rules.retention,
             admin_only={item.index for item, matched in new.items() if matched.admin_only},
             groups=groups,
             refs={
@@ -65,14 +66,14 @@ class EventWriter:
         )
         return position
 
-    def _names_its_event(self, item: Item, matched: Matched) -> bool:
+    def _names_its_event(self, item: Item, matched: MatchedEvent) -> bool:
         """A stashed body can expire, and the default tenant can change, before the message comes again."""
-        by_default = matched.event.tenant_id == self._services.rules.default_tenant
+        by_default = matched.event.tenant_id == self._rules.default_tenant
         return not is_stashed(item.message) and (matched.published.checked or not by_default)
 
-    def _write(self, new: dict[Item, Matched], position: str, item: Item) -> None:
-        services, matched = self._services, new[item]
-        retention = services.rules.retention_of(self._contexts[matched.event.tenant_id].tenant)
+    def _write(self, new: dict[Item, MatchedEvent], position: str, item: Item) -> None:
+        matched = new[item]
+        retention = self._rules.retention_of(self._contexts[matched.event.tenant_id].tenant)
         if hours := matched.event.retention_hours:
             retention = min(retention, hours * HOUR)
         stored = StoredEvent(
@@ -85,23 +86,23 @@ class EventWriter:
             admin_only=matched.admin_only,
         )
         try:
-            standing = services.store.events.add(stored, expires_early=retention < services.rules.retention)
+            standing = self._events.add(stored, expires_early=retention < self._rules.retention)
         except Exception as error:
-            services.telemetry.fault("could not store an event", error, message_id=item.message.id)
-            item.end(Outcome.FAULTED)
+            self._telemetry.fault("could not store an event", error, message_id=item.message.id)
+            item.end(Fate.FAULTED)
             return
         if standing is None or standing.origin != stored.origin:
-            services.telemetry.count(Metric.EVENTS_REPEATED)
-            item.end(Outcome.REPEATED)
+            self._telemetry.count(Metric.EVENTS_REPEATED)
+            item.end(Fate.REPEATED)
         elif standing.position != stored.position:
             item.resume(standing)
         else:
-            services.telemetry.count(Metric.EVENTS_ACCEPTED)
+            self._telemetry.count(Metric.EVENTS_ACCEPTED)
             item.state = standing
 
 
-def _predecessors(new: dict[Item, Matched], *, fifo: bool) -> dict[Item, list[Item]]:
-    """Whom each must be written after. Of rivals for an id or a `once` key, the first in the batch wins."""
+def _predecessors(new: dict[Item, MatchedEvent], *, fifo: bool) -> dict[Item, list[Item]]:
+    """For each item, those to be written before it: its FIFO group's, and rivals for its id or `once` key."""
     latest: dict[object, Item] = {}
     after = {}
     for item, matched in new.items():

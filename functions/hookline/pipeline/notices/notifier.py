@@ -3,56 +3,57 @@
 A check compares the endpoint as it is with what has been said of it, so checks can be repeated in any order.
 """
 
-from msgspec import Struct
 from msgspec.structs import replace
 
-from hookline.aws.accounts.notice_logs import NoticeLogs
 from hookline.aws.dynamodb.items import Versioned
 from hookline.aws.mail import Mailer, MaybeSent
-from hookline.aws.sqs.messages import pack, unpack
-from hookline.aws.sqs.queues import MAX_DELAY, Outgoing
+from hookline.aws.sqs.intake import Intake
+from hookline.aws.sqs.jobs import JobQueues
+from hookline.aws.sqs.queues import MAX_DELAY
+from hookline.aws.store import Store
 from hookline.model.delivery.health import Health
 from hookline.model.endpoint_notices import NoticeLog, check_time
-from hookline.model.ids import digest
+from hookline.model.jobs import NOTICE_CHECK, NoticeCheck
 from hookline.model.subscriptions import Subscription
-from hookline.model.times import MINUTE, Millis
+from hookline.model.times import MINUTE, Clock, Millis
 from hookline.pipeline.notices.wording import event_for, mail_for
-from hookline.pipeline.services import NOTICE_CHECK, Services
+from hookline.telemetry import Telemetry
 
 _MAX_REFUSED_MAILS = 12  # a little over two hours
 
 
-class _Check(Struct, frozen=True):
-    owner: str
-    subscription_id: str
-    at: Millis
-
-
 class Notifier:
-    def __init__(self, services: Services, mailer: Mailer | None, *, emits_events: bool) -> None:
-        self._services = services
-        self._logs = NoticeLogs(services.store.table)
-        self._mailer = mailer
-        self._emits_events = emits_events
+    def __init__(
+        self,
+        store: Store,
+        jobs: JobQueues,
+        clock: Clock,
+        telemetry: Telemetry,
+        *,
+        mailer: Mailer | None,
+        events_to: Intake | None,
+    ) -> None:
+        self._store, self._logs, self._jobs = store, store.notice_logs, jobs
+        self._clock, self._telemetry = clock, telemetry
+        self._mailer, self._events_to = mailer, events_to
 
     @property
     def sends_mail(self) -> bool:
         return self._mailer is not None
 
     def health_changed(self, subscription: Subscription, before: Health, after: Health) -> None:
-        if (at := check_time(before, after, self._services.clock.now())) is not None:
+        if (at := check_time(before, after, self._clock.now())) is not None:
             self._ask_for_check(subscription, at)
 
     def disabled(self, subscription: Subscription) -> None:
-        self._ask_for_check(subscription, self._services.clock.now())
+        self._ask_for_check(subscription, self._clock.now())
 
-    def check(self, body: str) -> None:
-        check, services = unpack(body, NOTICE_CHECK, _Check), self._services
+    def check(self, check: NoticeCheck) -> None:
         # The clock of whoever asked may be a little ahead of ours.
-        services.store.table.until_settled(lambda: self._check(check, max(check.at, services.clock.now())))
+        self._store.until_settled(lambda: self._check(check, max(check.at, self._clock.now())))
 
-    def _check(self, check: _Check, now: Millis) -> None:
-        store = self._services.store
+    def _check(self, check: NoticeCheck, now: Millis) -> None:
+        store = self._store
         subscription = store.subscriptions.get(check.owner, check.subscription_id)
         if subscription is None or subscription.disabled_reason == "tenant_closed":
             return
@@ -61,9 +62,9 @@ class Notifier:
         notice = log.news(subscription, store.endpoints.health(subscription), now)
         if notice and log.allowed_at(notice) <= now:
             # `webhook.disabled` is emitted in every deployment, by whoever disables.
-            if self._emits_events and notice.kind != "disabled":
+            if self._events_to and notice.kind != "disabled":
                 outage = log.latest if notice.kind == "recovered" and log.latest else notice
-                self._services.queues.intake.tell(event_for(notice, subscription, outage.since, now))
+                self._events_to.tell(event_for(notice, subscription, outage.since, now))
             self._mail(subscription, log.having_given(notice, now), found, now)
         elif notice and log.next_check_at <= now:
             self._check_again(subscription, log, found, now, log.allowed_at(notice) - now)
@@ -74,8 +75,7 @@ class Notifier:
         self, subscription: Subscription, log: NoticeLog, read: Versioned[NoticeLog] | None, now: Millis
     ) -> None:
         """The log is saved first, so a crash can lose a mail but never double it."""
-        services = self._services
-        tenant = services.store.tenants.get(subscription.tenant_id)
+        tenant = self._store.tenants.get(subscription.tenant_id)
         saved = self._logs.save(subscription, replace(log, refused_mails=0), read, now)
         if not (self._mailer and tenant and tenant.notify_emails and log.latest):
             return
@@ -83,12 +83,12 @@ class Notifier:
         try:
             self._mailer.send(tenant.notify_emails, *mail_for(log.latest, subscription, tenant))
         except Exception as error:
-            services.telemetry.fault("could not mail a notice", error, **fields)
+            self._telemetry.fault("could not mail a notice", error, **fields)
             if not isinstance(error, MaybeSent) and log.refused_mails + 1 < _MAX_REFUSED_MAILS:
                 refused = replace(log, refused_mails=log.refused_mails + 1)
                 self._check_again(subscription, refused, saved, now, MINUTE << log.refused_mails)
         else:
-            services.telemetry.log("notice mailed", notice=log.latest.kind, **fields)
+            self._telemetry.log("notice mailed", notice=log.latest.kind, **fields)
 
     def _check_again(
         self,
@@ -104,6 +104,5 @@ class Notifier:
         self._logs.save(subscription, replace(log, next_check_at=at), read, now)
 
     def _ask_for_check(self, subscription: Subscription, at: Millis) -> None:
-        owner, services = subscription.tenant_id, self._services
-        body = pack(NOTICE_CHECK, _Check(owner, subscription.subscription_id, at))
-        services.queues.sweeps.send(Outgoing(body, group=digest(owner), delay=at - services.clock.now()))
+        check = NoticeCheck(subscription.tenant_id, subscription.subscription_id, at)
+        self._jobs.send(NOTICE_CHECK, check, owner=check.owner, delay=at - self._clock.now())

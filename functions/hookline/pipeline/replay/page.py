@@ -1,6 +1,7 @@
 """One page of a replay: which of its events are wanted, and a new run of a delivery for each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
@@ -8,205 +9,180 @@ from msgspec.structs import replace
 
 from hookline.aws.bucket import Gone
 from hookline.aws.dynamodb import keys
+from hookline.aws.dynamodb.items import Conflict
 from hookline.aws.dynamodb.ranges import Span
-from hookline.aws.dynamodb.table import Conflict
 from hookline.aws.traffic.delivery_items import Record
-from hookline.model.delivery.deliveries import Delivery, DeliveryRef, SequenceRef
+from hookline.model.delivery.deliveries import Delivery, SequenceRef
+from hookline.model.delivery.machine import Replayed
 from hookline.model.delivery.replays import Replay
 from hookline.model.event.events import StoredEvent
-from hookline.model.event.matching import Candidate, fits
-from hookline.model.ids import digest
+from hookline.model.event.matching import Candidate, Selector, fits
+from hookline.model.ids import digest, time_of
 from hookline.model.subscriptions import Subscription
+from hookline.model.timing import FUNCTION_TIMEOUT
+from hookline.pipeline.deliveries import Saved
 from hookline.pipeline.replay.undelivered import plan_page
-from hookline.pipeline.restart import begin_run, restart
 from hookline.pipeline.selectors import log_costly_filters
 from hookline.pipeline.services import Services
-from hookline.pipeline.timing import FUNCTION_TIMEOUT
-from hookline.runtime import grouped
+from hookline.pipeline.tenancy import TenantContext
 
 PAGE = 100
 # A filter on large events is slow, so a page is cut short after this long.
 _TIME_TO_SELECT = FUNCTION_TIMEOUT // 12
 
-Entry = tuple[str, StoredEvent | None]  # a position, and its event if it has one
+_Entry = tuple[str, StoredEvent | None]  # a position, and its event if it has one
 
 
-def next_page(services: Services, replay: Replay) -> Replay:
-    """The replay after one more page. A page that is tried again queues nothing twice."""
-    subscription = services.store.subscriptions.get(replay.owner, replay.subscription_id)
-    now = services.clock.now()
-    replay = replay.under(subscription, now)
-    if subscription is None or replay.status != "RUNNING":
-        return replay
-    span = Span.of_time(replay.start, replay.end, descending=False).past(replay.cursor)
-    if replay.only_undelivered:
-        return _next_of_undelivered(services, replay, subscription, span)
-    tenant_id = None if subscription.system_wide else replay.owner
-    entries = list(islice(services.store.events.walk(tenant_id, span, PAGE, now), PAGE))
-    if not entries:
-        return replay.ended("COMPLETED", now)
+@dataclass(frozen=True)
+class _Page:
+    replay: Replay
+    subscription: Subscription
+    selector: Selector
+    contexts: Mapping[str, TenantContext]  # of its events' tenants
 
-    replay, examined = _send_page(services, replay, subscription, entries)
-    is_last = examined == len(entries) < PAGE or replay.room == 0
-    return replay.ended("COMPLETED", services.clock.now()) if is_last else replay
-
-
-def _next_of_undelivered(
-    services: Services, replay: Replay, subscription: Subscription, span: Span
-) -> Replay:
-    """By turns, plans a page and sends it."""
-    now = services.clock.now()
-    if not replay.planned:
-        planned, last = plan_page(services, replay, subscription, span, PAGE)
-        if planned:
-            return replace(replay, planned=tuple(planned), planned_to=last)
-        return (
-            replace(replay, first=replay.first or last, cursor=last)
-            if last
-            else replay.ended("COMPLETED", now)
+    def is_to_be_sent(self, record: Record | None, *, only_missed: bool = False) -> bool:
+        replay = self.replay
+        if record is None:
+            return replay.only != "failed"
+        delivery = record.value.under(self.subscription)
+        if delivery.replay_id == replay.replay_id:  # a page that is tried again must still count it
+            return record.held or not only_missed
+        if replay.only == "failed" and delivery.status != "FAILED":
+            return False
+        if replay.only == "unattempted" and delivery.attempts:
+            return False
+        if replay.only_undelivered and (delivery.last_success or delivery.status == "SKIPPED"):
+            return False
+        # What was cancelled before this replay began, and has had no run since, was missed by it.
+        return delivery.status != "PENDING" and (
+            not only_missed or delivery.was_cancelled_by(replay.created_at)
         )
-    places = ((each.position, keys.event(each.tenant_id, each.event_id)) for each in replay.planned)
-    replay, examined = _send_page(
-        services, replay, subscription, list(services.store.events.at(places, PAGE, now))
-    )
-    rest = replay.planned[examined:]
-    replay = replace(replay, planned=rest, cursor=replay.cursor if rest else replay.planned_to)
-    return replay.ended("COMPLETED", services.clock.now()) if replay.room == 0 else replay
+
+    def sequence_for(self, stored: StoredEvent) -> SequenceRef | None:
+        """A replay has sequences of its own, so that new events do not wait behind old ones."""
+        replay, event = self.replay, stored.event
+        if not replay.ordered:
+            return None
+        live = self.contexts[event.tenant_id].sequence_for(event, replay.subscription_id, replay.epoch)
+        prefix = digest(replay.owner, replay.replay_id, length=16)
+        return SequenceRef(prefix + (live.id if live else ""), strict=bool(live and live.strict))
 
 
-def _send_page(
-    services: Services, replay: Replay, subscription: Subscription, entries: Sequence[Entry]
-) -> tuple[Replay, int]:
-    """The replay after as many of the entries as there was time for, and how many that was."""
-    page = Page(services, replay, subscription, entries)
-    examined, wanted = page.select()
-    first, last = replay.first or entries[0][0], entries[examined - 1][0]
-    return replace(
-        page.deliver(wanted), first=first, cursor=last, examined=replay.examined + examined
-    ), examined
+class ReplayPages:
+    def __init__(self, services: Services) -> None:
+        self._store, self._deliveries, self._tenancy = services.store, services.deliveries, services.tenancy
+        self._clock, self._workers, self._telemetry = services.clock, services.workers, services.telemetry
 
+    def next_page(self, replay: Replay) -> Replay:
+        """The replay after one more page. A page that is tried again queues nothing twice."""
+        subscription = self._store.subscriptions.get(replay.owner, replay.subscription_id)
+        now = self._clock.now()
+        replay = replay.under(subscription, now)
+        if subscription is None or replay.status != "RUNNING":
+            return replay
+        span = Span.of_time(replay.start, replay.end, descending=False).past(replay.cursor)
+        if replay.only_undelivered:
+            return self._next_of_undelivered(replay, subscription, span)
+        tenant_id = None if subscription.system_wide else replay.owner
+        entries = list(islice(self._store.events.walk(tenant_id, span, PAGE, now), PAGE))
+        if not entries:
+            return replay.ended("COMPLETED", now)
 
-class Page:
-    def __init__(
-        self, services: Services, replay: Replay, subscription: Subscription, entries: Sequence[Entry]
-    ) -> None:
-        self._services = services
-        self._replay = replay
-        self._subscription = subscription
-        self._entries = entries
-        self._selector = services.tenancy.selector(subscription)
-        self._contexts = services.tenancy.load(stored.event.tenant_id for _, stored in entries if stored)
-        # A replay has sequences of its own, so that new events do not wait behind old ones.
-        self._sequence_prefix = digest(replay.owner, replay.replay_id, length=16)
+        replay, examined = self._send_page(replay, subscription, entries)
+        is_last = examined == len(entries) < PAGE or replay.room == 0
+        return replay.ended("COMPLETED", self._clock.now()) if is_last else replay
 
-    def select(self) -> tuple[int, list[StoredEvent]]:
-        """How many entries there was time to examine, and the events among them that are wanted."""
-        clock, wanted = self._services.clock, list[StoredEvent]()
-        started = clock.now()
-        for examined, (_, stored) in enumerate(self._entries):
-            if examined and clock.now() - started > _TIME_TO_SELECT:
-                return examined, wanted
-            if stored and self.wants(stored):
+    def add_missed(self, replay: Replay, events: list[StoredEvent]) -> None:
+        """For a replay that has come to its end."""
+        subscription = self._store.subscriptions.get(replay.owner, replay.subscription_id)
+        if subscription is None or replay.is_stopped_by(subscription):
+            return
+        page = self._page(replay, subscription, events)
+        in_range = (stored for stored in events if replay.start <= time_of(stored.position) <= replay.end)
+        missed = [stored for stored in in_range if self._wants(page, stored)]
+        if missed and (added := self._deliver(page, missed, only_missed=True)) != replay:
+            self._store.replays.change(
+                replay.owner, replay.replay_id, lambda now: added if now == replay else now
+            )
+
+    def _next_of_undelivered(self, replay: Replay, subscription: Subscription, span: Span) -> Replay:
+        """By turns, plans a page and sends it."""
+        now = self._clock.now()
+        if not replay.planned:
+            planned, last = plan_page(self._store, replay, subscription, span, PAGE)
+            if planned:
+                return replace(replay, planned=tuple(planned), planned_to=last)
+            if last:
+                return replace(replay, first=replay.first or last, cursor=last)
+            return replay.ended("COMPLETED", now)
+        places = ((each.position, keys.event(each.tenant_id, each.event_id)) for each in replay.planned)
+        replay, examined = self._send_page(
+            replay, subscription, list(self._store.events.at(places, PAGE, now))
+        )
+        rest = replay.planned[examined:]
+        replay = replace(replay, planned=rest, cursor=replay.cursor if rest else replay.planned_to)
+        return replay.ended("COMPLETED", self._clock.now()) if replay.room == 0 else replay
+
+    def _send_page(
+        self, replay: Replay, subscription: Subscription, entries: Sequence[_Entry]
+    ) -> tuple[Replay, int]:
+        """The replay after as many of the entries as there was time for, and how many that was."""
+        page = self._page(replay, subscription, [stored for _, stored in entries if stored])
+        examined, wanted, started = 0, list[StoredEvent](), self._clock.now()
+        for _, stored in entries:
+            if examined and self._clock.now() - started > _TIME_TO_SELECT:
+                break
+            examined += 1
+            if stored and self._wants(page, stored):
                 wanted.append(stored)
-        return len(self._entries), wanted
+        first, last = replay.first or entries[0][0], entries[examined - 1][0]
+        sent = self._deliver(page, wanted)
+        return replace(sent, first=first, cursor=last, examined=replay.examined + examined), examined
 
-    def wants(self, stored: StoredEvent) -> bool:
+    def _page(self, replay: Replay, subscription: Subscription, events: Sequence[StoredEvent]) -> _Page:
+        contexts = self._tenancy.load(stored.event.tenant_id for stored in events)
+        return _Page(replay, subscription, self._tenancy.selector(subscription), contexts)
+
+    def _wants(self, page: _Page, stored: StoredEvent) -> bool:
         if stored.erased:
             return False
-        event, types = stored.event, self._replay.event_types
-        hidden = self._contexts[event.tenant_id].catalogue.hides_stored(stored)
-        candidate = Candidate(event, hidden=hidden, whole=partial(self._services.store.events.whole, stored))
+        event, types = stored.event, page.replay.event_types
+        hidden = page.contexts[event.tenant_id].catalogue.hides_stored(stored)
+        candidate = Candidate(event, hidden=hidden, whole=partial(self._store.events.whole, stored))
         asked_for = not types or any(fits(event.event_type, pattern) for pattern in types)
         try:
-            return asked_for and self._selector.wants(candidate)
+            return asked_for and page.selector.wants(candidate)
         except Gone:
             return False
         finally:
-            log_costly_filters(self._services.telemetry, candidate)
+            log_costly_filters(self._telemetry, candidate)
 
-    def deliver(self, wanted: Sequence[StoredEvent], *, only_new: bool = False) -> Replay:
-        """The replay, having counted what this queued. `only_new` is for catching up on what it missed."""
-        services, replay = self._services, self._replay
-        records = services.store.deliveries.find(
+    def _deliver(self, page: _Page, wanted: Sequence[StoredEvent], *, only_missed: bool = False) -> Replay:
+        """The replay, having counted what this queued."""
+        replay = page.replay
+        records = self._store.deliveries.find(
             (replay.owner, replay.subscription_id, each.position) for each in wanted
         )
         pairs = zip(wanted, records, strict=True)
-        to_send = [pair for pair in pairs if self._is_to_be_sent(pair[1], only_new=only_new)][: replay.room]
-        begun = list(filter(None, services.workers.each(lambda pair: self._begin(*pair), to_send)))
-        # One with a due time is held by a sender's doing, and its waking is no longer ours to see to.
-        self._enqueue([record for record in begun if record.held and not record.value.due])
-        positions = [replay.last_queued or "", *(record.value.ref.position for record in begun)]
+        to_send = [pair for pair in pairs if page.is_to_be_sent(pair[1], only_missed=only_missed)][
+            : replay.room
+        ]
+        begun = list(filter(None, self._workers.each(lambda pair: self._begin(page, *pair), to_send)))
+        if errors := self._deliveries.wake(begun):
+            raise next(iter(errors.values()))
+        positions = [replay.last_queued or "", *(each.delivery.ref.position for each in begun)]
         return replace(replay, queued=replay.queued + len(begun), last_queued=max(positions) or None)
 
-    def _is_to_be_sent(self, record: Record | None, *, only_new: bool = False) -> bool:
-        only = self._replay.only
-        if record is None:
-            return only != "failed"
-        delivery = record.value.under(self._subscription)
-        if delivery.replay_id == self._replay.replay_id:  # a page that is tried again must still count it
-            return record.held or not only_new
-        if (only == "failed" and delivery.status != "FAILED") or (
-            only == "unattempted" and delivery.attempts
-        ):
-            return False
-        is_delivered = self._replay.only_undelivered and (
-            delivery.last_success or delivery.status == "SKIPPED"
-        )
-        # What was cancelled before this replay began, and has had no run since, was missed by it.
-        is_new = delivery.was_cancelled_by(self._replay.created_at)
-        return not ((only_new and not is_new) or is_delivered or delivery.status == "PENDING")
-
-    def _begin(self, stored: StoredEvent, record: Record | None) -> Record | None:
-        while True:
+    def _begin(self, page: _Page, stored: StoredEvent, record: Record | None) -> Saved | None:
+        """None unless the delivery is now this replay's."""
+        replay = page.replay
+        new = Delivery.of(stored, replay.owner, replay.subscription_id, replay.epoch)
+        cause = Replayed(page.subscription, replay.replay_id, page.sequence_for(stored))
+        while record is None or page.is_to_be_sent(record):
             try:
-                return self._restart(stored, record) if record else self._create(stored)
+                saved = self._deliveries.save(record or new, cause)
             except Conflict:  # a sender has just moved it on
-                record = self._services.store.deliveries.get(self._subscription, stored.position)
-
-    def _create(self, stored: StoredEvent) -> Record:
-        replay, event = self._replay, stored.event
-        delivery = Delivery(
-            ref=DeliveryRef(
-                replay.owner, replay.subscription_id, stored.position, event.tenant_id, event.event_id
-            ),
-            event_type=event.event_type,
-            expires_at=stored.expires_at,
-            epoch=replay.epoch,
-            sequence=self._sequence(stored),
-            replay_id=replay.replay_id,
-        )
-        return begin_run(self._services, delivery, None, by_replay=True)
-
-    def _restart(self, stored: StoredEvent, record: Record) -> Record | None:
-        replay = self._replay
-        if record.value.replay_id == replay.replay_id:
-            return record
-        if not self._is_to_be_sent(record):
-            return None
-        return restart(self._services, record, self._subscription, self._sequence(stored), replay.replay_id)
-
-    def _sequence(self, stored: StoredEvent) -> SequenceRef | None:
-        replay, event = self._replay, stored.event
-        if not replay.ordered:
-            return None
-        live = self._contexts[event.tenant_id].sequence_for(event, replay.subscription_id, replay.epoch)
-        return SequenceRef(
-            self._sequence_prefix + (live.id if live else ""), strict=bool(live and live.strict)
-        )
-
-    def _enqueue(self, records: list[Record]) -> None:
-        services = self._services
-
-        def joins_our_sequence(record: Record) -> bool:
-            """A strict head that was retrying stays the head, even of ours, or it would wait for itself."""
-            delivery, sequence = record.value, record.value.sequence
-            is_ours = sequence is not None and sequence.id.startswith(self._sequence_prefix)
-            return is_ours and delivery.run in (1, delivery.joined_run)
-
-        for ordered, sharing in grouped(records, joins_our_sequence).items():
-            queue = services.queues.ordered_deliveries if ordered else services.queues.retries
-            unsent = queue.send_many([record.value.task() for record in sharing])
-            sent = (record for index, record in enumerate(sharing) if index not in unsent)
-            services.workers.each(services.store.deliveries.release, sent)
-            if unsent:
-                raise next(iter(unsent.values()))
+                record = self._store.deliveries.get(page.subscription, stored.position)
+            else:
+                return saved if saved.delivery.replay_id == replay.replay_id else None
+        return None

@@ -11,12 +11,12 @@ from itertools import chain, groupby, islice
 from operator import itemgetter
 
 from hookline.aws.dynamodb.ranges import Span
+from hookline.aws.store import Store
 from hookline.aws.traffic.journal import Entry
 from hookline.model.delivery.gaps import is_settling
 from hookline.model.delivery.replays import Planned, Replay
 from hookline.model.event.matching import fits
 from hookline.model.subscriptions import Subscription
-from hookline.pipeline.services import Services
 from hookline.runtime import chunks
 
 _MAX_PASSED_OVER = 5000  # for one page
@@ -27,12 +27,12 @@ _Found = tuple[str, Planned | None]
 
 
 def plan_page(
-    services: Services, replay: Replay, subscription: Subscription, span: Span, size: int
+    store: Store, replay: Replay, subscription: Subscription, span: Span, size: int
 ) -> tuple[list[Planned], str | None]:
     """The next events to examine, and the last position looked at. That is None if nothing is left."""
-    gaps = _gaps(services, replay, subscription, span)
-    in_gaps = chain.from_iterable(_in_gap(services, subscription, gap) for gap in gaps)
-    sources = [in_gaps] if gaps == [span] else [_on_lists(services, subscription, span, size), in_gaps]
+    gaps = _gaps(store, replay, subscription, span)
+    in_gaps = chain.from_iterable(_in_gap(store, subscription, gap) for gap in gaps)
+    sources = [in_gaps] if gaps == [span] else [_on_lists(store, subscription, span, size), in_gaps]
     positions = groupby(heapq.merge(*sources, key=itemgetter(0)), itemgetter(0))
     planned, last = list[Planned](), None
     for last, found in islice(positions, _MAX_PASSED_OVER):  # noqa: B007
@@ -42,8 +42,8 @@ def plan_page(
     return planned, last
 
 
-def _on_lists(services: Services, subscription: Subscription, span: Span, size: int) -> Iterator[_Found]:
-    store, owned = services.store, (subscription.tenant_id, subscription.subscription_id)
+def _on_lists(store: Store, subscription: Subscription, span: Span, size: int) -> Iterator[_Found]:
+    owned = subscription.tenant_id, subscription.subscription_id
     # The waiting list first: a delivery joins the failed before it leaves the waiting.
     places = store.delivery_lists.of_subscription(*owned, ["RETRYING", "FAILED"], span, size)
     for some in chunks(places, size):
@@ -56,9 +56,8 @@ def _on_lists(services: Services, subscription: Subscription, span: Span, size: 
                 yield place.position, None
 
 
-def _gaps(services: Services, replay: Replay, subscription: Subscription, span: Span) -> list[Span]:
+def _gaps(store: Store, replay: Replay, subscription: Subscription, span: Span) -> list[Span]:
     """All of the span, while the lists may lack something."""
-    store = services.store
     if is_settling(subscription, replay.created_at) or not store.backfill.is_done():
         return [span]
     whole = (Span.of_time(*period) for period in store.subscriptions.gaps(subscription))
@@ -66,8 +65,8 @@ def _gaps(services: Services, replay: Replay, subscription: Subscription, span: 
     return [gap for gap in within if gap.low < gap.high]
 
 
-def _in_gap(services: Services, subscription: Subscription, gap: Span) -> Iterator[_Found]:
-    store, tenant_id = services.store, None if subscription.system_wide else subscription.tenant_id
+def _in_gap(store: Store, subscription: Subscription, gap: Span) -> Iterator[_Found]:
+    tenant_id = None if subscription.system_wide else subscription.tenant_id
     history = store.deliveries.walk(subscription, gap, _READ_AHEAD)
     at, delivery = "", None
     for position, entry in store.journals.entries(tenant_id, gap, _READ_AHEAD):

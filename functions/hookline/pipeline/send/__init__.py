@@ -1,1 +1,1 @@
-"""The sender: decide, call, record."""
+"""The sender. `stage.py` takes a batch, and `delivery.py` each of its deliveries: decide, call, record."""

@@ -1,14 +1,12 @@
 """One attempt: open the secrets, render the request, make the call."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 from threading import Lock
-from typing import TYPE_CHECKING
-
-from msgspec import Struct
+from typing import NamedTuple, Protocol
 
 from hookline.aws.vault import Vault
 from hookline.budget import collection_paused
@@ -17,8 +15,8 @@ from hookline.egress.failures import explain_status
 from hookline.egress.guard import Guard
 from hookline.model.credentials import Tls
 from hookline.model.delivery.attempts import Attempt
-from hookline.model.delivery.deliveries import FailureReason
-from hookline.model.delivery.probes import RoleAccess, RoleCheck
+from hookline.model.delivery.deliveries import Delivery, Outcome
+from hookline.model.delivery.errands import RoleAccess, RoleCheck
 from hookline.model.event.events import Event
 from hookline.model.http import Request, Response
 from hookline.model.subscriptions import WEBHOOK, Subscription
@@ -27,6 +25,7 @@ from hookline.model.url_policy import UrlPolicy
 from hookline.pipeline.send.access.channel import Channel, NotSent
 from hookline.pipeline.send.access.opened import Opened, open_secrets
 from hookline.pipeline.services import Services
+from hookline.pipeline.work import Work
 from hookline.wire import envelope
 from hookline.wire.destinations import destination
 from hookline.wire.destinations.base import Target
@@ -38,10 +37,6 @@ from hookline.wire.profile import Profile
 from hookline.wire.redaction import Redactor, secrets_in_header
 from hookline.wire.webhook import Webhook
 
-if TYPE_CHECKING:
-    from hookline.pipeline.send.access.tokens import Tokens
-    from hookline.pipeline.send.customer_aws.delivery import CustomerAws
-
 
 @dataclass(frozen=True)
 class RequestSpec:
@@ -50,13 +45,6 @@ class RequestSpec:
     url_policy: UrlPolicy
     timeout_seconds: float
     may_be_repeat: bool = False
-
-
-class Outcome(Struct, frozen=True):
-    attempt: Attempt
-    wire_event_id: str
-    final: FailureReason | None  # why no retry would help
-    asked_wait: Millis  # before the next request, by the receiver's own word; the schedule may ignore it
 
 
 @dataclass(frozen=True)
@@ -73,29 +61,72 @@ class PreparedRequest:
     event_headers: dict[str, str] = field(default_factory=dict, repr=False)
 
 
+class PutOff(Exception):
+    """A step cannot be taken in this batch, through no fault. The delivery comes back at once."""
+
+    def __init__(self, *, to_slow_lane: bool = False) -> None:
+        self.to_slow_lane = to_slow_lane
+
+
+# The request to send, or a failed attempt, or None if the script has cancelled the delivery.
+Scripted = PreparedRequest | Outcome | None
+
+
+class ScriptStep(Protocol):
+    def gathering(self, due: list[Work]) -> AbstractContextManager[None]: ...
+
+    def apply(self, work: Work, request: PreparedRequest) -> Scripted: ...
+
+    def apply_to_test(self, delivery: Delivery, request: PreparedRequest) -> Scripted: ...
+
+
+class TokenStep(Protocol):
+    def send(
+        self, channel: Channel, prepared: PreparedRequest, request: Request, guard: Guard
+    ) -> Response: ...
+
+
+class AwsStep(Protocol):
+    def deliver(
+        self, channel: Channel, prepared: PreparedRequest, webhook: Request
+    ) -> tuple[Response, Failure | None]: ...
+
+    def role_access(self, channel: Channel, check: RoleCheck) -> RoleAccess | None: ...
+
+
+class Steps(NamedTuple):
+    """What only some subscriptions need. The first two are loaded when one of those first turns up."""
+
+    scripts: Callable[[], ScriptStep]
+    tokens: Callable[[], TokenStep]
+    aws: AwsStep | None  # under the option `aws_destinations`
+
+
 class EndpointClient:
     def __init__(
         self,
         services: Services,
         vault: Vault,
         client: HttpClient,
+        steps: Steps,
         *,
-        aws: "CustomerAws | None" = None,
         unsafe_allow_loopback: bool = False,
     ) -> None:
-        self._services = services
+        self._profiles, self._tenancy, self._clock = services.profiles, services.tenancy, services.clock
         self.vault = vault
         self._client = client
-        self._aws = aws
-        self._tokens: Tokens | None = None
-        self._loading = Lock()
+        self._steps = steps
         self._guard = partial(Guard, unsafe_allow_loopback=unsafe_allow_loopback)
         self._rendering = Lock()
 
+    @property
+    def scripts(self) -> ScriptStep:
+        return self._steps.scripts()
+
     def prepare(self, spec: RequestSpec) -> PreparedRequest:
         """All that can be slow on our side. Like `send`, it raises only for a fault of ours."""
-        event, subscription, now = spec.event, spec.subscription, self._services.clock.now()
-        profile = self._services.profiles.get(subscription.profile)
+        event, subscription, now = spec.event, spec.subscription, self._clock.now()
+        profile = self._profiles.get(subscription.profile)
         opened = open_secrets(self.vault, subscription, now)
         spec, headers = replace(spec, event=event.without_payload()), event_headers(event, profile)
         prepared = partial(PreparedRequest, spec, profile, opened, event_headers=headers)
@@ -106,7 +137,7 @@ class EndpointClient:
                 return prepared(event_id, Webhook(opened.url, event, event_id, profile))
 
         choice, vendor = subscription.destination, destination(subscription.destination.type)
-        types = self._services.tenancy.types_for_vendors(event.tenant_id, profile)
+        types = self._tenancy.types_for_vendors(event.tenant_id, profile)
         notice = notice_for(event, types, choice, profile, now)
         target = Target(opened.url, choice.settings | opened.credentials)
         with alone:
@@ -114,8 +145,8 @@ class EndpointClient:
             return prepared(event.event_id, vendor.request(notice, target), lookup)
 
     def send(self, prepared: PreparedRequest) -> Outcome:
-        started = self._services.clock.now()
-        channel = Channel(self._client, self._services.clock, prepared.spec.timeout_seconds)
+        started = self._clock.now()
+        channel = Channel(self._client, self._clock, prepared.spec.timeout_seconds)
         try:
             response, failure = self._exchange(prepared, channel, started)
         except NotSent as reason:
@@ -140,9 +171,9 @@ class EndpointClient:
 
     def role_access(self, check: RoleCheck, seconds: float) -> RoleAccess | None:
         """None if STS did not say in time."""
-        channel = Channel(self._client, self._services.clock, seconds)
+        channel = Channel(self._client, self._clock, seconds)
         with suppress(TimeoutError):
-            return self._customer_aws().roles.access(channel, check.role_arn, check.external_id)
+            return self._customer_aws().role_access(channel, check)
         return None
 
     @contextmanager
@@ -154,7 +185,7 @@ class EndpointClient:
     def _exchange(
         self, prepared: PreparedRequest, channel: Channel, now: Millis
     ) -> tuple[Response, Failure | None]:
-        content, subscription, clock = prepared.content, prepared.spec.subscription, self._services.clock
+        content, subscription, clock = prepared.content, prepared.spec.subscription, self._clock
         if prepared.lookup and (lookup := destination(subscription.destination.type).lookup):
             answer = self._call(prepared, channel, prepared.lookup)
             if not answer.ok or lookup.found(answer.body) is not False:
@@ -175,23 +206,13 @@ class EndpointClient:
         )
         guard = self._guard(prepared.spec.url_policy, subscription.url_by_admin)
         if subscription.auth and opened.client_secret:
-            from hookline.pipeline.send.access.tokens import OAuth2Client
-
-            client = OAuth2Client(subscription.auth, opened.client_secret, agent["User-Agent"])
-            return self._oauth2().send(channel, client, request, guard)
+            return self._steps.tokens().send(channel, prepared, request, guard)
         return channel.send(request, guard)
 
-    def _oauth2(self) -> "Tokens":
-        from hookline.pipeline.send.access.tokens import Tokens  # only for a subscription with `auth`
-
-        with self._loading:
-            self._tokens = self._tokens or Tokens(self._services.clock)
-            return self._tokens
-
-    def _customer_aws(self) -> "CustomerAws":
-        if self._aws is None:
+    def _customer_aws(self) -> AwsStep:
+        if self._steps.aws is None:
             raise NotSent("Not sent: this service has turned off its AWS destinations.")
-        return self._aws
+        return self._steps.aws
 
 
 def _failure(prepared: PreparedRequest, request: Request, response: Response, now: Millis) -> Failure | None:

@@ -1,13 +1,14 @@
 """Running the scripts of a sender's batch: one invocation for each subscription, side by side."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from threading import Lock, Semaphore
 
 from cachetools import LRUCache
 
-from hookline.aws.dynamodb.table import Conflict
+from hookline.aws.accounts.transformations import Transformations
+from hookline.aws.transformer import Transformer
 from hookline.model.subscriptions import Subscription
 from hookline.model.times import Millis
 from hookline.model.transformations import (
@@ -19,12 +20,12 @@ from hookline.model.transformations import (
     ScriptInput,
     script_digest,
 )
-from hookline.pipeline.send.health import record_overdue
-from hookline.pipeline.services import Services
+from hookline.pipeline.send.call import PutOff
 from hookline.pipeline.transformations.checks import too_large
 from hookline.pipeline.transformations.inputs import input_for
 from hookline.pipeline.work import Work
 from hookline.runtime import grouped
+from hookline.wire.profiles import Profiles
 
 # A run that takes this much CPU counts against its subscription as a slow answer does.
 SLOW_RUN: Millis = 50
@@ -32,14 +33,6 @@ SLOW_RUN: Millis = 50
 INVOCATIONS_PER_TENANT = 4
 _CACHED_CHARACTERS = 4 * 2**20
 _TURNED_OFF = "transformations are turned off in this deployment. Remove the script to get events unchanged"
-
-
-class OverBudget(Conflict):
-    """The subscription has had its share of this batch. Its delivery comes back, to the slow lane."""
-
-
-class ScriptRemoved(Conflict):
-    """Since the subscription was read. Its delivery comes back, to be read again."""
 
 
 @dataclass
@@ -54,8 +47,17 @@ class _Gathered:
 
 
 class Runs:
-    def __init__(self, services: Services) -> None:
-        self._services = services
+    def __init__(
+        self,
+        transformer: Transformer | None,
+        stored: Transformations,
+        profiles: Profiles,
+        report_slow: Callable[[Sequence[Work]], None],
+    ) -> None:
+        self._transformer = transformer
+        self._stored = stored
+        self._profiles = profiles
+        self._report_slow = report_slow
         self._gathered: dict[Work, _Gathered] = {}
         self._scripts = LRUCache[tuple[str, str | None], str](
             _CACHED_CHARACTERS, lambda text: len(text) + 256
@@ -81,7 +83,7 @@ class Runs:
         with gathered.lock:
             if work not in gathered.answers:
                 if gathered.cpu >= INVOCATION_CPU and not work.slow:
-                    raise OverBudget
+                    raise PutOff(to_slow_lane=True)  # the subscription has had its share of this batch
                 self._ask(gathered, subscription, {work: given})
             answer = gathered.answers.pop(work)
         if isinstance(answer, Exception):
@@ -90,7 +92,7 @@ class Runs:
 
     def invoke(self, subscription: Subscription, inputs: Iterable[ScriptInput]) -> list[Run]:
         """The runs of the first so many."""
-        transformer, inputs = self._services.transformer, list(inputs)
+        transformer, inputs = self._transformer, list(inputs)
         # A script may be there to leave private data out, so its events are never sent without it.
         if transformer is None:
             return [Run(0, error=ScriptError(_TURNED_OFF))] * len(inputs)
@@ -100,7 +102,7 @@ class Runs:
 
     def _ask(self, gathered: _Gathered, subscription: Subscription, asking: dict[Work, ScriptInput]) -> None:
         room = MAX_INVOCATION_BYTES - sum(len(given.body) + len(given.url) for given in asking.values())
-        profile = self._services.profiles.get(subscription.profile)
+        profile = self._profiles.get(subscription.profile)
         for work in gathered.unasked:
             # A payload that is in the bucket is large, and is fetched only when its own time comes.
             if work not in asking and work.event and not work.event.payload_key:
@@ -122,16 +124,16 @@ class Runs:
                 work for work, run in runs.items() if run.cpu >= SLOW_RUN or gathered.cpu >= INVOCATION_CPU
             ]
             if slow:
-                record_overdue(self._services, slow)
+                self._report_slow(slow)
         gathered.unasked = [work for work in gathered.unasked if work not in gathered.answers]
 
     def _script(self, subscription: Subscription) -> str:
         with self._scripts_lock:
             script = self._scripts.get((subscription.tenant_id, subscription.transformation))
         if script is None:
-            script = self._services.store.transformations.script_of(subscription)
-            if script is None:
-                raise ScriptRemoved
+            script = self._stored.script_of(subscription)
+            if script is None:  # it has been removed since the subscription was read
+                raise PutOff
             with self._scripts_lock:
                 self._scripts[subscription.tenant_id, script_digest(script)] = script
         return script

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from msgspec.structs import replace
 from pydantic import Field
 
+from hookline.api.admin.tenants import change_tenant
 from hookline.api.auth import Access
 from hookline.api.call import Call
 from hookline.api.dialects.svix.lookup import application, find_application, is_application
@@ -167,10 +168,7 @@ def _create(call: Call, body: ApplicationIn) -> Tenant:
             raise Taken("is the id of an existing tenant", "importedId")
         return replace(tenant, **_all_fields(body), profile=PROFILE, registered=True, updated_at=call.now)
 
-    with call.announcing() as announce:
-        return call.store.tenants.change(
-            body.imported_id or new_id("app", call.now), call.now, create, announce
-        )
+    return change_tenant(call, body.imported_id or new_id("app", call.now), create)
 
 
 def _change(call: Call, found: Tenant, fields: dict[str, Any]) -> Tenant:
@@ -179,8 +177,7 @@ def _change(call: Call, found: Tenant, fields: dict[str, Any]) -> Tenant:
             raise not_found("application")
         return replace(tenant, **fields, updated_at=call.now)
 
-    with call.announcing() as announce:
-        return call.store.tenants.change(found.tenant_id, call.now, change, announce)
+    return change_tenant(call, found.tenant_id, change)
 
 
 def _all_fields(body: ApplicationUpdate) -> dict[str, Any]:

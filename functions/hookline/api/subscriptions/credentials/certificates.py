@@ -7,7 +7,7 @@ from cryptography import x509
 
 from hookline.api.subscriptions.address_request import MASK, Given, Kept
 from hookline.api.subscriptions.credentials.inputs import ShownCertificate, TlsInput
-from hookline.api.subscriptions.credentials.request import TlsRequest
+from hookline.api.subscriptions.credentials.tls_request import TlsRequest
 from hookline.egress.contexts import load_into
 from hookline.model.credentials import Certificates
 from hookline.model.errors import Invalid

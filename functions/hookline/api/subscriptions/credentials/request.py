@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 from hookline.api.subscriptions.address_request import MASK, AddressRequest, Given, Kept
 from hookline.api.subscriptions.credentials.inputs import OAuth2Input
+from hookline.api.subscriptions.credentials.tls_request import TlsRequest
 from hookline.api.subscriptions.inputs import SubscriptionChange
 from hookline.egress.urls import Url, check_length, parse_url
-from hookline.model.credentials import Certificates, ClientAuth, OAuth2, Sealed, Tls
+from hookline.model.credentials import ClientAuth, OAuth2, Sealed
 from hookline.model.errors import Invalid
 from hookline.model.headers import is_authorization
 from hookline.model.subscriptions import WEBHOOK, Subscription
@@ -33,20 +34,6 @@ class AuthRequest:
             scope=self.scope,
             audience=self.audience,
             client_auth=self.client_auth,
-        )
-
-
-@dataclass(frozen=True)
-class TlsRequest:
-    client_certificate: Certificates | None
-    client_key: Given | Kept | None
-    ca_certificate: Certificates | None
-
-    def stored(self, sealed_key: Sealed | None) -> Tls:
-        return Tls(
-            client_certificate=self.client_certificate,
-            client_key=sealed_key,
-            ca_certificate=self.ca_certificate,
         )
 
 

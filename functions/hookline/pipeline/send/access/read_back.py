@@ -11,7 +11,7 @@ from hookline.pipeline.services import Services
 from hookline.wire.signing import Secret
 
 
-def read_back(services: Services, secrets: Vault, message: str) -> dict[str, str] | None:
+def read_secrets_back(services: Services, secrets: Vault, message: str) -> dict[str, str] | None:
     """None if the subscription has just been deleted, or is not one whose secrets may be read."""
     request = unpack(message, KIND, ReadBack)
     subscription = services.store.subscriptions.get(request.owner, request.subscription_id)

@@ -13,6 +13,8 @@ from hookline.model.http import Request, Response
 from hookline.model.times import Clock, Millis
 from hookline.pipeline.send.access.channel import Channel, NotSent
 from hookline.pipeline.send.access.credential_cache import CredentialCache
+from hookline.pipeline.send.call import PreparedRequest
+from hookline.wire.envelope import user_agent
 from hookline.wire.headers import merged
 from hookline.wire.oauth2 import NoToken, Token, token_in, token_request
 from hookline.wire.redaction import Redactor, secrets_in_header
@@ -36,8 +38,11 @@ class Tokens:
         self._clock = clock
         self._cache = CredentialCache[Token](clock)
 
-    def send(self, channel: Channel, client: OAuth2Client, request: Request, guard: Guard) -> Response:
+    def send(self, channel: Channel, prepared: PreparedRequest, request: Request, guard: Guard) -> Response:
         """A 401 gets one new token. Raises `NotSent` if there is no token to be had."""
+        auth, secret = prepared.spec.subscription.auth, prepared.opened.client_secret
+        assert auth and secret
+        client = OAuth2Client(auth, secret, user_agent(prepared.profile))
         # No two subscriptions have the same sealed secret. A token may be bound to the client certificate.
         key = client.auth, request.tls and request.tls.fingerprint
         fetch = partial(self._fetch, channel, client, request, guard)

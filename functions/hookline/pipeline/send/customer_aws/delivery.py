@@ -4,6 +4,7 @@ import uuid
 from typing import Any
 
 from hookline.aws.api_calls import ApiCall, ApiCalls, SessionKeys
+from hookline.model.delivery.errands import RoleAccess, RoleCheck
 from hookline.model.http import Request, Response
 from hookline.model.subscriptions import Subscription
 from hookline.pipeline.send.access.channel import Channel, NotSent
@@ -35,6 +36,9 @@ class CustomerAws:
             return self._deliver(channel, subscription, message)
         with self.large_calls.room_for(subscription.tenant_id):
             return self._deliver(channel, subscription, message)
+
+    def role_access(self, channel: Channel, check: RoleCheck) -> RoleAccess | None:
+        return self.roles.access(channel, check.role_arn, check.external_id)
 
     def _deliver(
         self, channel: Channel, subscription: Subscription, message: Message

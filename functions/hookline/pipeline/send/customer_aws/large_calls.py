@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Condition
 
-from hookline.aws.dynamodb.table import Conflict
+from hookline.aws.dynamodb.items import Conflict
 
 LARGE_FROM_BYTES = 64 * 1024
 _AT_ONCE = 8

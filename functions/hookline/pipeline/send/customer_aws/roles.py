@@ -7,7 +7,7 @@ from cachetools import TTLCache
 
 from hookline.aws.api_calls import ApiCall, ApiCalls, SessionKeys
 from hookline.egress.guard import Guard
-from hookline.model.delivery.probes import RoleAccess
+from hookline.model.delivery.errands import RoleAccess
 from hookline.model.times import SECOND, Clock, Millis
 from hookline.model.url_policy import UrlPolicy
 from hookline.pipeline.send.access.channel import Channel, NotSent

@@ -76,7 +76,7 @@ def get_background_task(call: Call) -> BackgroundTaskOut:
     if found is None or found.value.expires_at <= call.now:
         raise not_found("background task")
     subscription = call.store.subscriptions.get(found.value.owner, found.value.subscription_id)
-    return _task_out(reviewed(call.services, found.value, subscription))
+    return _task_out(reviewed(call.store, found.value, subscription, call.now))
 
 
 @route(f"POST {_ONE}/send-example", WRITE)
@@ -96,7 +96,7 @@ def send_example(call: Call, body: EventExampleIn) -> MessageOut:
         timestamp=call.now,
         data=data,
     )
-    actions.probe(call, found, context.categorised(event))
+    actions.send_once(call, found, context.categorised(event))
     return message_out(event, call.now, with_content=True)
 
 

@@ -22,12 +22,12 @@ from hookline.aws.dynamodb import keys
 from hookline.aws.dynamodb.ranges import Span
 from hookline.model.delivery.attempts import Attempt
 from hookline.model.delivery.deliveries import Delivery, State
+from hookline.model.delivery.machine import Resent
 from hookline.model.event.events import StoredEvent
 from hookline.model.ids import time_prefix
 from hookline.model.subscriptions import Subscription
 from hookline.model.tenants import Permission, Tenant
 from hookline.model.times import SECOND, iso
-from hookline.pipeline.restart import resend
 from hookline.runtime import chunks
 from hookline.wire.terms import Terms
 
@@ -225,7 +225,8 @@ def resend_message(call: Call) -> EmptyResponse:
         )
     require_active(found)
     is_on_its_way = found.subscription_id in {each.subscription_id for each in stored.matches}
-    if resend(call.services, found, stored.position) is None and not is_on_its_way:
+    place = found.tenant_id, found.subscription_id, stored.position
+    if call.services.deliveries.apply_to_latest(place, Resent(found)) is None and not is_on_its_way:
         raise not_found("delivery of this message to this endpoint")
     return EmptyResponse()
 

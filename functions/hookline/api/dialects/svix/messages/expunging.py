@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Annotated, Literal
 
-from msgspec.structs import replace
 from pydantic import Field
 
 from hookline.api.auth import Access
@@ -12,9 +11,8 @@ from hookline.api.dialects.svix.lookup import application, find_message, message
 from hookline.api.dialects.svix.messages.attempts import named_attempt
 from hookline.api.dialects.svix.protocol import Body, Out, SvixRoutes
 from hookline.api.http.inputs import Alias
-from hookline.model.delivery.attempts import erased_attempt
-from hookline.model.delivery.deliveries import Delivery
-from hookline.pipeline.erasure.events import erase_event, erase_events, rewrite_delivery
+from hookline.model.delivery.machine import Expunged
+from hookline.pipeline.erasure.events import erase_event, erase_events
 
 route = SvixRoutes()
 _ALL = "/api/v1/app/{app_id}/msg"
@@ -51,11 +49,4 @@ def expunge_messages(call: Call, body: BulkExpungeContentsIn) -> BulkExpungeCont
 def expunge_attempt(call: Call) -> None:
     """Erase one attempt's response."""
     _, delivery, attempt = named_attempt(call)
-    expunged = replace(erased_attempt(attempt), excerpt="EXPUNGED")
-
-    def change(current: Delivery) -> Delivery:
-        return replace(
-            current, history=tuple(expunged if each.at == attempt.at else each for each in current.history)
-        )
-
-    rewrite_delivery(call.services, delivery.ref, change)
+    call.services.deliveries.apply_to_latest(delivery.ref.place, Expunged(attempt))

@@ -7,22 +7,22 @@ by itself, so that nothing waits because senders are held. It takes more, too, w
 slots or by a long sequence of requests, none of which is overdue.
 """
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
-from threading import Event
+from threading import Event, Lock
+from typing import TypeVar
 
-from hookline.model.delivery.containment import SLOW_SUBSCRIPTIONS, Lane
-from hookline.model.delivery.health import SLOW
-from hookline.model.times import SECOND
-from hookline.pipeline.batch import Batch, delete_done, settle
-from hookline.pipeline.send.health import record_overdue
-from hookline.pipeline.send.in_flight import InFlight
-from hookline.pipeline.services import Services
-from hookline.pipeline.timing import TIME_TO_RECORD
+from hookline.model.delivery.health import SLOW, SLOW_SUBSCRIPTIONS
+from hookline.model.times import SECOND, Clock, Millis
+from hookline.model.timing import TIME_TO_RECORD
+from hookline.pipeline.batch import Batch
 from hookline.pipeline.work import Work
 from hookline.runtime import MAX_THREADS, grouped
+from hookline.telemetry import Telemetry
+
+K = TypeVar("K")
 
 OVERDUE = SECOND // 2
 _HELD_TOO_LONG = SECOND
@@ -33,6 +33,45 @@ _EXTRA_BATCH = 10
 _MAX_BATCHES = MAX_THREADS // _EXTRA_BATCH
 
 
+class InFlight:
+    """What one invocation is waiting for: requests, rate-limit slots, and sequences."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._requests: dict[Work, Millis] = {}
+        self._holds: dict[object, Millis] = {}
+        self._lock = Lock()
+
+    def request(self, work: Work) -> AbstractContextManager[None]:
+        return self._noting(self._requests, work)
+
+    def holding(self) -> AbstractContextManager[None]:
+        """Around a wait that keeps the sender busy without making any endpoint slow."""
+        return self._noting(self._holds, object())
+
+    def for_at_least(self, duration: Millis) -> list[Work]:
+        """The requests that have been in flight for so long."""
+        return self._older_than(self._requests, duration)
+
+    def is_held_for(self, duration: Millis) -> bool:
+        return bool(self._older_than(self._holds, duration))
+
+    @contextmanager
+    def _noting(self, starts: dict[K, Millis], key: K) -> Iterator[None]:
+        with self._lock:
+            starts[key] = self._clock.now()
+        try:
+            yield
+        finally:
+            with self._lock:
+                del starts[key]
+
+    def _older_than(self, starts: dict[K, Millis], duration: Millis) -> list[K]:
+        now = self._clock.now()
+        with self._lock:
+            return [key for key, started in starts.items() if now - started >= duration]
+
+
 class Overdue:
     """Whose requests this sender is waiting for."""
 
@@ -40,7 +79,7 @@ class Overdue:
         self._by_tenant = grouped((work.task.ref for work in waited_for), lambda ref: ref.owner)
 
     def shows_slow(self, work: Work) -> bool:
-        """As its health will in a moment."""
+        """Whether the overdue requests show its endpoint to be slow, before its stored health does."""
         ref = work.task.ref
         slow = {each.subscription_id for each in self._by_tenant.get(ref.owner, ())}
         return ref.subscription_id in slow or (len(slow) >= SLOW_SUBSCRIPTIONS and not work.proven_quick)
@@ -53,17 +92,20 @@ Send = Callable[[Batch, Overdue], None]
 
 
 class Watchdog:
-    def __init__(self, services: Services, in_flight: InFlight) -> None:
-        self._services = services
-        self._in_flight = in_flight
-        self._threads = ThreadPoolExecutor(1 + _MAX_BATCHES)
+    def __init__(
+        self, in_flight: InFlight, report: Callable[[Sequence[Work]], None], telemetry: Telemetry
+    ) -> None:
+        self.in_flight = in_flight
+        self.report = report
+        self.telemetry = telemetry
+        self.threads = ThreadPoolExecutor(1 + _MAX_BATCHES)
 
     @contextmanager
-    def watching(self, batch: Batch, send_extra: Send) -> Iterator[None]:
+    def watching(self, batch: Batch, send_extra: Send, *, in_slow_lane: bool) -> Iterator[None]:
         """Around the sending of the invocation's own batch. It ends once the extra batches have too."""
         own_is_over = Event()
-        watch = _Watch(self._services, self._in_flight, self._threads, batch, send_extra)
-        watching = self._threads.submit(watch.run, own_is_over)
+        watch = _Watch(self, batch, send_extra, in_slow_lane=in_slow_lane)
+        watching = self.threads.submit(watch.run, own_is_over)
         try:
             yield
         finally:
@@ -74,38 +116,35 @@ class Watchdog:
 class _Watch:
     """One invocation's."""
 
-    def __init__(
-        self, services: Services, in_flight: InFlight, threads: Executor, own: Batch, send_extra: Send
-    ) -> None:
-        self._services = services
-        self._in_flight = in_flight
-        self._threads = threads
+    def __init__(self, watchdog: Watchdog, own: Batch, send_extra: Send, *, in_slow_lane: bool) -> None:
+        self._watchdog = watchdog
+        self._in_flight = watchdog.in_flight
         self._own = own
         self._send_extra = send_extra
+        self._in_slow_lane = in_slow_lane
         self._extras: dict[Future[None], Batch] = {}
         self._reported: set[Work] = set()
         self._out_of_time = False
-        self._in_slow_lane = services.queues.lane_of(own.queue) is Lane.SLOW_DELIVERIES
 
     def run(self, own_is_over: Event) -> None:
         pause = (_LOOK_IN_SLOW_LANE_EVERY if self._in_slow_lane else _LOOK_EVERY) / SECOND
         while not own_is_over.wait(pause):
             self._look()
         if not all(sending.done() for sending in self._extras):
-            delete_done(self._services, self._own)
+            self._own.delete_done()
         while wait(self._extras, pause).not_done:
             self._look()
 
     def _look(self) -> None:
-        with self._services.telemetry.surviving("could not watch overdue requests"):
+        with self._watchdog.telemetry.surviving("could not watch overdue requests"):
             in_flight = self._in_flight
             while (waited_for := in_flight.for_at_least(OVERDUE)) or in_flight.is_held_for(_HELD_TOO_LONG):
                 self._report()
                 if not (self._has_room() and (messages := self._own.queue.receive(_EXTRA_BATCH))):
                     return
-                extra = Batch(self._own.queue, messages, self._own.time_left)
+                extra = self._own.extra(self._own.queue, messages)
                 stage = partial(self._send, Overdue(waited_for))
-                sending = self._threads.submit(settle, self._services, stage, extra, delete=True)
+                sending = self._watchdog.threads.submit(extra.settle, stage, delete=True)
                 self._extras[sending] = extra
                 if self._in_slow_lane:
                     return
@@ -118,8 +157,8 @@ class _Watch:
     def _report(self) -> None:
         slow = self._in_flight.for_at_least(SLOW)
         unreported = [work for work in slow if work not in self._reported]
-        self._reported = set(slow)  # and not those that have ended, each of which holds its event
-        record_overdue(self._services, unreported)
+        self._reported = set(slow)  # those that have ended are forgotten, since each holds its event
+        self._watchdog.report(unreported)
 
     def _has_room(self) -> bool:
         self._extras = {sending: extra for sending, extra in self._extras.items() if not sending.done()}

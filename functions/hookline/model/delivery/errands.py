@@ -1,4 +1,4 @@
-"""What the API asks of the sender for Send test or about a role, and what it hears back."""
+"""What the API asks the sender to do while it waits, and what it hears back."""
 
 from typing import Literal
 
@@ -7,14 +7,17 @@ from msgspec import Struct
 from hookline.model.delivery.attempts import Attempt
 from hookline.model.event.events import Event
 
+SEND_TEST = "probe"  # as sent
+CHECK_ROLE = "role_check"
 
-class Probe(Struct, frozen=True):
+
+class SendTest(Struct, frozen=True):
     owner: str
     subscription_id: str
     event: Event
 
 
-class ProbeResult(Struct, frozen=True):
+class SentTest(Struct, frozen=True):
     delivery_id: str
     attempt: Attempt
     skipped: bool = False  # by its script; `attempt` only says so, and is not in the history

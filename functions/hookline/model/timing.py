@@ -23,6 +23,6 @@ TIME_TO_FAN_OUT = FUNCTION_TIMEOUT * 5 // 12  # one step of it
 # A message this old is a backlog. It is over a visibility timeout, so one retried batch rings no alarm.
 STALE_AFTER = 10 * MINUTE
 
-# By then every function that was running has ended, and the counts have caught up with what it wrote.
-SETTLING_TIME = FUNCTION_TIMEOUT + 90 * SECOND
-LOCAL_SETTLING_TIME = 5 * SECOND
+# An erasure looks again after this long. Lambda has by then ended every function that was running.
+ERASURE_PAUSE = FUNCTION_TIMEOUT + 90 * SECOND
+LOCAL_ERASURE_PAUSE = 5 * SECOND
