@@ -7,10 +7,10 @@ import threading
 import time
 from collections import deque
 from concurrent import futures
-from contextlib import ExitStack, contextmanager
-from functools import partial
+from contextlib import contextmanager
+from dataclasses import is_dataclass
+from functools import cache, lru_cache, partial
 from types import SimpleNamespace
-from unittest.mock import patch
 
 from greenlet import getcurrent
 
@@ -206,15 +206,46 @@ def cooperating(scheduler):
     }
     swaps = {}
     for module, names in stand_ins.items():
-        bound = {name: partial(stand_in, scheduler) for name, stand_in in names.items()}
+        bound = {name: _Bound(stand_in, scheduler) for name, stand_in in names.items()}
         swaps |= {id(getattr(module, name)): stand_in for name, stand_in in bound.items()}
         swaps[id(module)] = SimpleNamespace(**vars(module) | bound)
 
+    _import_the_pipeline()
+    places = _places_of(frozenset(swaps), len(sys.modules))
+    for holder, name, real in places:
+        setattr(holder, name, swaps[id(real)])
+    try:
+        yield
+    finally:
+        for holder, name, real in places:
+            setattr(holder, name, real)
+
+
+class _Bound(partial):
+    def __getitem__(self, _):
+        """As in `Future[Token]()`."""
+        return self
+
+
+@cache
+def _import_the_pipeline():
     for found in pkgutil.walk_packages(hookline.pipeline.__path__, "hookline.pipeline."):
         importlib.import_module(found.name)
-    with ExitStack() as patches:
-        for module in [module for name, module in sys.modules.items() if name.startswith("hookline.")]:
-            for name, value in list(vars(module).items()):
-                if id(value) in swaps:
-                    patches.enter_context(patch.object(module, name, swaps[id(value)]))
-        yield
+
+
+@lru_cache(maxsize=1)
+def _places_of(ids, modules_loaded):
+    """Where Hookline holds these objects. A dataclass holds a field's `default_factory` in a closure."""
+    places = []
+    for module in [module for name, module in sys.modules.items() if name.startswith("hookline.")]:
+        for name, value in vars(module).items():
+            if id(value) in ids:
+                places.append((module, name, value))
+            elif isinstance(value, type) and is_dataclass(value) and value.__module__ == module.__name__:
+                cells = getattr(value.__init__, "__closure__", None) or ()
+                places += [
+                    (cell, "cell_contents", cell.cell_contents)
+                    for cell in cells
+                    if id(cell.cell_contents) in ids
+                ]
+    return places

@@ -1,4 +1,4 @@
-"""Any kind of day with the table's stream, and the promise that lists and counts agree with the history."""
+"""A day with the table's stream, and the promise that lists and counts agree with the history."""
 
 import random
 from collections import Counter
@@ -16,8 +16,7 @@ def follow_stream(scenario, seed, weather):
 
 def promises_for(scenario):
     """Counts outlast a history that is kept for only a day, so the two cannot be compared."""
-    has_stream, is_kept = getattr(scenario.world, "stream", None), getattr(scenario, "retention", None) != DAY
-    return [lists_and_counts_agree_with_the_history] if has_stream and is_kept else []
+    return [] if getattr(scenario, "retention", None) == DAY else [lists_and_counts_agree_with_the_history]
 
 
 def lists_and_counts_agree_with_the_history(scenario):
@@ -33,15 +32,15 @@ def lists_and_counts_agree_with_the_history(scenario):
             listed = admin.all("/v1/admin/deliveries", status="FAILED", tenant_id=owner, limit=7)
             own = [each for each in listed if each["subscription_id"] == subscription["subscription_id"]]
             assert own == failed == admin.all(f"{path}/deliveries", status="FAILED"), "the lists differ"
-            counts = _counts_of(admin.get(f"{path}/deliveries/{each['delivery_id']}") for each in history)
-            assert _counted(admin, f"{path}/stats") == counts, "a subscription is miscounted"
+            counts = counts_of(admin.get(f"{path}/deliveries/{each['delivery_id']}") for each in history)
+            assert counted(admin, f"{path}/stats") == counts, "a subscription is miscounted"
             of_tenant += counts
-        assert _counted(admin, "/v1/admin/stats", tenant_id=owner) == of_tenant, "a tenant is miscounted"
+        assert counted(admin, "/v1/admin/stats", tenant_id=owner) == of_tenant, "a tenant is miscounted"
         of_all += of_tenant
-    assert _counted(admin, "/v1/admin/stats") == of_all, "the whole is miscounted"
+    assert counted(admin, "/v1/admin/stats") == of_all, "the whole is miscounted"
 
 
-def _counts_of(deliveries):
+def counts_of(deliveries):
     counts = Counter()
     for delivery in deliveries:
         counts["succeeded"] += delivery["status"] == "SUCCESS"
@@ -51,6 +50,6 @@ def _counts_of(deliveries):
     return counts
 
 
-def _counted(admin, path, **query):
+def counted(admin, path, **query):
     stats = admin.get(path, interval="day", **{"from": 0}, **query)
     return Counter(stats["totals"], waiting=stats["waiting"])

@@ -78,8 +78,7 @@ class Faults:
         self._world.on_call = self._on_call
 
     def _on_call(self, name, call):
-        if name != "kms.decrypt":  # made under a lock, which two real functions would not share
-            self._race()
+        self._race(name)
         number, self.calls = self.calls, self.calls + 1
         mode = self._weather.planned.get(number)
         if mode is None and self._random.random() < self._weather.call_faults:
@@ -89,14 +88,16 @@ class Faults:
         if mode == "twice":
             call()
             if name.startswith("dynamodb"):
-                self._race()
+                self._race(name)
             return call()
         if mode.endswith("after"):
             call()
         raise Crash if mode.startswith("crash") or name == "lambda.acknowledge" else refusal("Throttling")
 
-    def _race(self):
+    def _race(self, name):
         """Now and then, another function runs from start to end between two of this one's calls."""
+        if name == "kms.decrypt":  # made under a lock, which two real functions would not share
+            return
         world = self._world
         rested = self._interrupted_at is None or world.clock.now() != self._interrupted_at
         if self._interrupting or not rested or self._random.random() > 0.08:

@@ -14,7 +14,7 @@ def survey(kind, seeds, sought=()):
 
     found = {}
     for seed in range(seeds):
-        for promise, finding in play(kind, seed, weather_of(seed))[1].items():
+        for promise, finding in play(kind, seed, weather_of(seed, kind))[1].items():
             found.setdefault(promise, {"seed": seed, "finding": finding})
         if sought and found.keys() >= set(sought):
             break
@@ -22,7 +22,10 @@ def survey(kind, seeds, sought=()):
 
 
 if __name__ == "__main__":
+    import tests.aws_model
     import tests.simulation
 
-    tests.simulation.__path__[:] = [str(Path(__file__).parent)]  # these promises, not that version's
+    # These promises and these threads, not that version's.
+    tests.simulation.__path__[:] = [str(Path(__file__).parent)]
+    tests.aws_model.__path__[:] = [str(Path(__file__).parents[1] / "aws_model")]
     print(json.dumps(survey(sys.argv[1], int(sys.argv[2]), sys.argv[3:]), indent=2))
