@@ -25,14 +25,24 @@ class Weather:
         return not (self.planned or self.call_faults or self.queue_faults)
 
 
+def shuffled(items, random):
+    """Several times as quick as `random.shuffle`."""
+    draw = random.random
+    return sorted(items, key=lambda _: draw())
+
+
 class Shuffled:
     def __init__(self, random):
         self._random = random
 
     def each(self, work, items):
         items = list(items)
-        results = {index: work(items[index]) for index in self._random.sample(range(len(items)), len(items))}
-        return [results[index] for index in range(len(items))]
+        if len(items) <= 1:
+            return [work(item) for item in items]
+        results = [None] * len(items)
+        for index in shuffled(range(len(items)), self._random):
+            results[index] = work(items[index])
+        return results
 
 
 class Faults:

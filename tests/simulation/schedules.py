@@ -6,19 +6,25 @@ from tests.simulation import counting, promises
 from tests.simulation.changes import promises as change_promises
 from tests.simulation.changes.day import Day
 from tests.simulation.faults import MODES, Weather
-from tests.simulation.mixed import promises as mixed_promises
-from tests.simulation.mixed.day import MixedDay
 from tests.simulation.outage import promises as outage_promises
 from tests.simulation.outage.day import Outage
 from tests.simulation.repeatable import repeatable
 from tests.simulation.scenario import Scenario
 
-KINDS = {
-    "steady": (Scenario, promises.PROMISES),
-    "changes": (Day, change_promises.PROMISES),
-    "outage": (Outage, outage_promises.PROMISES),
-    "mixed": (MixedDay, mixed_promises.PROMISES),
-}
+KINDS = ("steady", "changes", "outage", "mixed")
+
+
+def _day_and_promises(kind):
+    if kind == "mixed":  # imported only now, since version 0.1.0 runs the other kinds and lacks its features
+        from tests.simulation.mixed.day import MixedDay
+        from tests.simulation.mixed.promises import PROMISES
+
+        return MixedDay, PROMISES
+    return {
+        "steady": (Scenario, promises.PROMISES),
+        "changes": (Day, change_promises.PROMISES),
+        "outage": (Outage, outage_promises.PROMISES),
+    }[kind]
 
 
 def weather_of(seed, kind="steady"):
@@ -44,7 +50,7 @@ def run_each_call(seed, size=4):
 
 def play(kind, seed, weather, stream=False, **options):
     """The scenario at its end, and what broke each promise that it broke."""
-    scenario_type, to_keep = KINDS[kind]
+    scenario_type, to_keep = _day_and_promises(kind)
     broken = {}
     with repeatable(seed):
         scenario = scenario_type(seed, weather, **options)

@@ -1,7 +1,9 @@
 """DynamoDB in memory. `tests/pipeline/test_models_agree.py` holds it to moto's behaviour."""
 
+import operator
 import re
 from collections import defaultdict
+from functools import cache
 from itertools import islice
 from zlib import crc32
 
@@ -26,21 +28,28 @@ def _place_in_index(item):
     return tuple(_plain(item[name]) for name in ("dsk", "pk", "sk"))
 
 
-def _holds(request, item):
-    names, values = request.get("ExpressionAttributeNames", {}), request.get("ExpressionAttributeValues", {})
+@cache
+def _clauses(condition):
+    """Each as a name, a comparison and a value's placeholder. The last two are None for an absence."""
 
     def clause(text):
         if absent := re.fullmatch(r"attribute_not_exists\((\w+)\)", text):
-            return absent[1] not in item
+            return absent[1], None, None
         name, sign, value = text.split()
-        if (attribute := item.get(names.get(name, name))) is None:
-            return False
-        left, right = _plain(attribute), _plain(values[value])
-        return {"=": left == right, "<=": left <= right}[sign]
+        return name, {"=": operator.eq, "<=": operator.le}[sign], value
 
-    return "ConditionExpression" not in request or any(
-        map(clause, request["ConditionExpression"].split(" OR "))
-    )
+    return list(map(clause, condition.split(" OR ")))
+
+
+def _holds(request, item):
+    names, values = request.get("ExpressionAttributeNames", {}), request.get("ExpressionAttributeValues", {})
+    for name, compare, value in _clauses(request["ConditionExpression"]):
+        attribute = item.get(names.get(name, name))
+        if compare is None and attribute is None:
+            return True
+        if compare and attribute and compare(_plain(attribute), _plain(values[value])):
+            return True
+    return False
 
 
 class DynamoDb:
@@ -100,14 +109,15 @@ class DynamoDb:
         return {"UnprocessedItems": {table: undone} if undone else {}}
 
     def query(self, ExpressionAttributeValues, Limit, IndexName=None, ExclusiveStartKey=None, **request):
+        items = (self._index if IndexName else self.partitions).get(ExpressionAttributeValues[":pk"]["S"])
+        if not items:
+            return {"Items": []}
         given = {name: _plain(value) for name, value in ExpressionAttributeValues.items()}
         forward = request.get("ScanIndexForward", True)
         if IndexName:
-            items, place = self._index[given[":pk"]], _place_in_index
-            bounds = [(0,), (given[":until"] + 1,)]
+            place, bounds = _place_in_index, [(0,), (given[":until"] + 1,)]
         else:
-            items, place = self.partitions.get(given[":pk"], SortedDict()), lambda item: item["sk"]["S"]
-            bounds = [given[":low"], given[":high"]]
+            place, bounds = lambda item: item["sk"]["S"], [given[":low"], given[":high"]]
         inclusive = [True, True]
         if ExclusiveStartKey:
             bounds[not forward], inclusive[not forward] = place(ExclusiveStartKey), False
@@ -119,27 +129,31 @@ class DynamoDb:
             return item["pk"]["S"], item["sk"]["S"]
 
         after = place(ExclusiveStartKey) if ExclusiveStartKey else ()
-        share = (each for each in self.items() if crc32(each["pk"]["S"].encode()) % TotalSegments == Segment)
+        own = (
+            items for pk, items in self.partitions.items() if crc32(pk.encode()) % TotalSegments == Segment
+        )
+        share = (item for items in own for item in items.values())
         page = sorted((item for item in share if place(item) > after), key=place)[:SCAN_PAGE]
         return {"Items": page} | ({"LastEvaluatedKey": page[-1]} if len(page) == SCAN_PAGE else {})
 
     def _split(self, parts):
         undone = [part for part in parts[1:] if self.leaves_undone()]
-        return [part for part in parts if part not in undone], undone
+        return [part for part in parts if part not in undone] if undone else parts, undone
 
     def _find(self, key):
-        assert len(key["pk"]["S"].encode()) <= 2048 and 0 < len(key["sk"]["S"].encode()) <= 1024
-        return self.partitions.get(key["pk"]["S"], {}).get(key["sk"]["S"])
+        pk, sk = key["pk"]["S"], key["sk"]["S"]
+        assert len(pk.encode()) <= 2048 and 0 < len(sk.encode()) <= 1024
+        return self.partitions[pk].get(sk) if pk in self.partitions else None
 
     def _check(self, request, key, code):
-        if not _holds(request, self._find(key) or {}):
+        if "ConditionExpression" in request and not _holds(request, self._find(key) or {}):
             raise refusal(code)
 
     def _store(self, key, item):
         pk, sk = key["pk"]["S"], key["sk"]["S"]
-        if item and sum(len(next(iter(value.values()))) for value in item.values()) > MAX_ITEM_BYTES:
+        if item and sum([len(each) for value in item.values() for each in value.values()]) > MAX_ITEM_BYTES:
             raise refusal("ValidationException")
-        if (before := self.partitions[pk].pop(sk, None)) != item:
+        if (before := self.partitions.get(pk, {}).get(sk)) != item:
             self.on_change(before, item)
         if old := self.due.pop((pk, sk), None):
             del self._index[old["dpk"]["S"]][_place_in_index(old)]
@@ -147,3 +161,5 @@ class DynamoDb:
             self.partitions[pk][sk] = item
             if "dpk" in item:
                 self.due[pk, sk] = self._index[item["dpk"]["S"]][_place_in_index(item)] = item
+        elif before:
+            del self.partitions[pk][sk]

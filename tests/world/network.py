@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from hookline.model.http import Response
 
@@ -16,7 +17,7 @@ class Call:
     body: bytes
     ok: bool = False
 
-    @property
+    @cached_property
     def json(self):
         return json.loads(self.body)
 

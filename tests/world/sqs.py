@@ -51,7 +51,7 @@ class Sqs:
         if (
             size > 1024 * 1024
             or DelaySeconds > 900
-            or _REFUSED.search(MessageBody)
+            or _has_refused_characters(MessageBody)
             or (queue.fifo and DelaySeconds)
         ):
             raise refusal("InvalidParameterValue")
@@ -132,9 +132,12 @@ class Sqs:
 
     def next_wakeup(self, url):
         queue = self.queues[url]
-        later = [each.visible_at for each in queue.messages if each.visible_at > self.clock.now()]
-        now_too = any(each.visible_at <= self.clock.now() for each in self._heads(queue, self.clock.now()))
-        return self.clock.now() if now_too else min(later, default=None)
+        if not queue.messages:
+            return None
+        now, times = self.clock.now(), [each.visible_at for each in queue.messages]
+        if not queue.fifo:
+            return max(now, min(times))
+        return now if self._heads(queue, now) else min((at for at in times if at > now), default=None)
 
     def _heads(self, queue, now):
         """On FIFO, nothing of a group that has a message in flight, and nothing behind one that is late."""
@@ -148,6 +151,10 @@ class Sqs:
             elif message.group not in locked:
                 heads.append(message)
         return heads
+
+
+def _has_refused_characters(text):
+    return not (text.isascii() and text.isprintable()) and _REFUSED.search(text)
 
 
 def as_received(message):

@@ -2,6 +2,7 @@
 
 import base64
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import count
 from zlib import crc32
 
@@ -56,24 +57,38 @@ class Stream:
 
     def _record(self, old, new):
         key = {name: (old or new)[name] for name in ("pk", "sk")}
+        kind = "MODIFY" if old and new else "INSERT" if new else "REMOVE"
+        if not (patterns := _patterns_for(kind, key["pk"]["S"])):
+            return
         images = {name: _as_json(item) for name, item in (("OldImage", old), ("NewImage", new)) if item}
         record = {
-            "eventName": "MODIFY" if old and new else "INSERT" if new else "REMOVE",
+            "eventName": kind,
             "eventSourceARN": self._arn,
             "dynamodb": {"Keys": key, "SequenceNumber": str(next(self._numbers)), **images},
         }
-        if any(_matches(pattern, record) for pattern in FILTERS):
+        if any(_matches(pattern, record) for pattern in patterns):
             # Only one item's changes are sure to share a shard.
             shard = self._shards[crc32(str(key).encode()) % len(self._shards)]
             shard.records.append((self._clock.now(), record))
 
 
+@lru_cache(maxsize=1000)
+def _patterns_for(kind, pk):
+    """Those of the filters that such a change can match, without the parts that it is known to match."""
+    patterns = []
+    for pattern in FILTERS:
+        rest = {name: inner for name, inner in pattern["dynamodb"].items() if name != "Keys"}
+        of_key = pattern["dynamodb"]["Keys"]
+        if kind in pattern["eventName"] and _matches(of_key["pk"], {"S": pk}):
+            patterns.append({"dynamodb": rest | ({"Keys": of_key} if "sk" in of_key else {})})
+    return patterns
+
+
 def _size(record):
     """Roughly, as JSON."""
     images = (record["dynamodb"].get(name, {}) for name in ("Keys", "OldImage", "NewImage"))
-    return 450 + sum(
-        12 + 1.2 * len(text) for image in images for each in image.values() for text in each.values()
-    )
+    lengths = [len(text) for image in images for each in image.values() for text in each.values()]
+    return 450 + 12 * len(lengths) + 1.2 * sum(lengths)
 
 
 def _as_json(item):

@@ -31,7 +31,7 @@ class Day:
         self._producer = Producer(world, rng, {"a": self.ordering})
         self._version = 1
         self.parties = [self._party("a"), self._party(rng.choice(["a", "a", None]))]
-        self.record = Record(world, self.parties)
+        self.record = Record(world, self.parties, self.retention)
         world.run()
         self.faults = Faults(world, weather, random.Random(seed))
 

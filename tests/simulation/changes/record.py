@@ -1,16 +1,19 @@
 """All that was done on the day, and all that the API showed each time it was looked at."""
 
 import math
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from hookline.model.times import MINUTE
 from hookline.runtime import grouped
 from tests.simulation.producer import number_in
 from tests.support.api import Subscribed
 from tests.world.network import Endpoint
 
 FINISHED = ("SUCCESS", "FAILED")
+_WRITE = re.compile(r"dynamodb\..*(put|write|update|delete).*")
 
 
 def millis(timestamp):
@@ -91,7 +94,7 @@ class Party:
     def requests(self):
         return defaultdict(list, grouped(self.endpoint.requests, lambda each: f"e{number_in(each)}"))
 
-    def look(self, number, now):
+    def look(self, number, now, is_stale):
         admin, path = self.subscription.admin, self.subscription.path
         shown = self.subscription.read()
         if shown.get("disabled_reason") == "consecutive_failures" and not self.inactive.ongoing:
@@ -103,6 +106,8 @@ class Party:
             replay.shown = replay.shown if replay.expired else answer.json
             if replay.shown["status"] != "RUNNING":
                 replay.by_look = min(replay.by_look, number)
+        if not is_stale():
+            return
         rows = self.subscription.deliveries()
         for event_id in self.forms.keys() - {row["event_id"] for row in rows}:
             self.gone_at.setdefault(event_id, now)
@@ -122,8 +127,9 @@ class Listed:
 
 
 class Record:
-    def __init__(self, world, parties):
-        self._world, self.parties = world, parties
+    def __init__(self, world, parties, retention):
+        self._world, self.parties, self._retention = world, parties, retention
+        self._writes_seen = None
         self.looks = 0
         self.events = {}
         self.published_at = {}
@@ -132,10 +138,22 @@ class Record:
 
     def look(self):
         self.looks += 1
+        writes = self._writes()
         for party in self.parties:
-            party.look(self.looks, self._world.clock.now())
+            party.look(self.looks, self._world.clock.now(), self._is_stale)
+        if not self._is_stale():
+            return
+        self._writes_seen = writes
         rows = self._world.admin.all("/v1/admin/events", tenant_id="a", event_type="order.*", limit=100)
         for index, row in enumerate(rows):
             received_at = millis(row["received_at"])
             listed = Listed(received_at, self._world.clock.now(), ())
             self.listed.setdefault(row["event_id"], listed).place = (received_at, -index)
+
+    def _writes(self):
+        return sum(count for name, count in self._world.calls.items() if _WRITE.fullmatch(name))
+
+    def _is_stale(self):
+        """Lists of deliveries and events change only by a write, or as what they hold expires."""
+        expiry = min(self.published_at.values(), default=math.inf) + self._retention - MINUTE
+        return self._writes() != self._writes_seen or self._world.clock.now() >= expiry

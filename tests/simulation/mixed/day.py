@@ -153,6 +153,8 @@ class MixedDay:
 
     def replay(self, party, **asked):
         self._look(party)
+        if party.inactive.ongoing:
+            self.resume(party)
         at, answer = self._now(), self._admin.request("POST", f"{party.subscription.path}/replay", asked)
         assert answer.status in (202, 409), answer.content
         if answer.status == 202:

@@ -12,7 +12,7 @@ from hookline.model.times import DAY, MINUTE, SECOND
 from hookline.pipeline.send.stage import Sender
 from tests.aws_model.scheduler import Killed, Process
 from tests.simulation.changes.record import Periods
-from tests.simulation.faults import Faults
+from tests.simulation.faults import Faults, shuffled
 from tests.world.dynamodb import refusal
 from tests.world.stream import Stream
 from tests.world.world import Crash
@@ -35,7 +35,7 @@ class LazyThreads:
             return [work(item) for item in items]
         left, results, errors, waiters, process = list(enumerate(items)), {}, {}, [], clock.process
         if process:
-            self._random.shuffle(left)
+            left = shuffled(left, self._random)
 
         def take():
             if process and len(left) > 1:
@@ -214,7 +214,7 @@ class Functions(Faults):
         self._world.invoke(source, TIMEOUT)
 
     def _send(self, batch):
-        """A sender serves one invocation at a time and has its own tokens. One that dies is not used again."""
+        """A sender serves one invocation at a time and has its own tokens. One that dies is gone."""
         world, idle = self._world, self._idle_senders
         sender = idle.pop() if idle else Sender(world.services, copy(world._endpoints), watchdog=True)
         sender(batch)

@@ -7,12 +7,13 @@ from hookline.model.times import DAY, HOUR, MINUTE, SECOND
 from tests.simulation.producer import ORDERINGS
 
 CYCLES = [1, 2, 4, 8, 16]  # the profile's own schedule
-SCHEDULES = ([], [1], [2, 5], [20], [60, 300], [60, 300], [5, 1200], [86_400] * 6)
+SCHEDULES = ([], [2, 5], [20], [20, 40], [60, 300], [60, 300], [5, 1200], [86_400] * 6)
 LIMITS = (2, 0.1, 0.1, 0.02, 10 / 3600)
-SCRIPTS = ("passes", "skips", "fails", "overruns", "overruns")
-AILMENTS = ("down", "down", "down", "down", "busy", "redirects", "hangs", "slow", "refuses some", "no tokens")
+SCRIPTS = ("passes", "skips", "skips", "fails", "fails", "overruns", "overruns", "overruns")
+AILMENTS = ("down", "down", "busy", "redirects", "hangs", "slow", "slow", "slow", "refuses some", "no tokens")
 _GAPS = (0, 0, SECOND, SECOND, 3 * SECOND, 10 * SECOND, 30 * SECOND, MINUTE, 4 * MINUTE, 20 * MINUTE)
-_MAX_EVENTS = 18
+_SHORT_GAPS = (0, SECOND, SECOND, 3 * SECOND, 10 * SECOND, 30 * SECOND)
+_MAX_EVENTS = 13
 
 
 class Step(NamedTuple):
@@ -24,39 +25,39 @@ class Step(NamedTuple):
 
 
 class Plan:
-    def __init__(self, seed, size=11):
+    def __init__(self, seed, size=9):
         self._random = rng = random.Random(f"plan {seed}")
         self.ordering = rng.choice(["none", *ORDERINGS])
         self.tenant_limit = rng.choice(LIMITS) if rng.random() < 0.1 else None
         self.has_neighbour = rng.random() < 0.2
         self.subscriptions = [self._subscription(system_wide=False)]
-        if rng.random() < 0.35:
+        if rng.random() < 0.25:
             self.subscriptions.append(self._subscription(system_wide=rng.random() < 0.5))
         self.steps = []
         self._events = 0
         self._has_erased = False
+        self._gaps = rng.choice([_GAPS, _SHORT_GAPS])
         episodes = {
-            self._publish: 3,
-            self._ailment: 2.5,
-            self._limit: 1.5,
-            self._replay: 1.5,
+            self._publish: 1.5,
+            self._ailment: 1.5,
+            self._limit: 2,
+            self._replay: 1.7,
             self._resend: 1,
-            self._retry_now: 0.7,
-            self._pause: 0.8,
-            self._resume: 0.4,
-            self._edit: 1,
-            self._script: 1,
-            self._revoke_tokens: 0.3,
+            self._retry_now: 1,
+            self._pause: 0.7,
+            self._edit: 0.8,
+            self._script: 1.7,
+            self._revoke_tokens: 0.2,
             self._erase_event: 0.8,
-            self._erase_tenant: 0.4,
-            self._late_stream: 0.6,
+            self._erase_tenant: 0.5,
+            self._late_stream: 0.9,
             self._late_sweeps: 0.5,
-            self._outage: 0.5,
-            self._crash: 0.4,
+            self._outage: 0.9,
+            self._crash: 0.3,
         }
-        first = rng.choice([self._ailment, self._ailment, self._publish])
-        for episode in [first, *rng.choices(list(episodes), list(episodes.values()), k=size)]:
-            # Most of it befalls the first subscription, so that features meet.
+        # Features meet on deliveries that wait, so most days begin with some that have to.
+        rng.choice([self._backlog, self._backlog, self._backlog, self._ailment, self._publish])(0)
+        for episode in rng.choices(list(episodes), list(episodes.values()), k=size):
             episode(rng.choice([0, *range(len(self.subscriptions))]))
 
     def _subscription(self, system_wide):
@@ -72,8 +73,8 @@ class Plan:
             "auth": rng.random() < 0.25,
         }
 
-    def _add(self, action, gaps=_GAPS, **given):
-        self.steps.append(Step(action, given, self._random.choice(gaps)))
+    def _add(self, action, gaps=None, **given):
+        self.steps.append(Step(action, given, self._random.choice(gaps or self._gaps)))
 
     def _publish(self, party, counts=(1, 2, 3, 7)):
         rng = self._random
@@ -82,29 +83,49 @@ class Plan:
         self._events += count
         self._add("publish", keys=keys)
 
+    def _backlog(self, party):
+        rng = self._random
+        lasts = rng.choices([20 * SECOND, 90 * SECOND, 8 * MINUTE, 3 * HOUR], [30, 40, 28, 2])[0]
+        ailment = rng.choice(["down", "down", "busy", "redirects", "hangs", "no tokens"])
+        has_auth = self.subscriptions[party]["auth"]
+        self._add(
+            "ail",
+            [0],
+            party=party,
+            ailment=ailment if has_auth or ailment != "no tokens" else "down",
+            lasts=lasts,
+        )
+        self._publish(party, counts=(4, 7, 7, 10))
+        if lasts > HOUR:
+            self.steps[-1] = self.steps[-1]._replace(gap=lasts - MINUTE)
+
     def _ailment(self, party):
         rng = self._random
         lasts = rng.choice([3 * SECOND, 20 * SECOND, 20 * SECOND, 90 * SECOND, 8 * MINUTE, 25 * MINUTE])
-        lasts = 4 * HOUR if rng.random() < 0.02 else lasts
         self._add("ail", [0], party=party, ailment=rng.choice(AILMENTS), lasts=lasts)
-        self._publish(party, counts=(1, 3, 6, 11))
+        self._publish(party, counts=(1, 3, 7, 10))
         if rng.random() < 0.25:
             self.steps[-1] = self.steps[-1]._replace(gap=lasts)
 
     def _limit(self, party):
         rng = self._random
-        rate = rng.choice([None, None, None, *LIMITS])
-        if rng.random() < 0.3:
-            self._add("limit_tenant", rate=rate)
-        else:
-            self._add("change", party=party, rate_limit_per_second=rate)
+        is_tenants = rng.random() < 0.35
+        for rate in [rng.choice([None, *LIMITS]), *rng.choice([[], [], [None], [None], [2]])]:
+            if is_tenants:
+                self._add("limit_tenant", rate=rate)
+            else:
+                self._add("change", party=party, rate_limit_per_second=rate)
 
     def _replay(self, party):
         rng = self._random
         asked = {"only_undelivered": rng.random() < 0.45, "ordered": rng.random() < 0.5}
-        if rng.random() < 0.5:
+        if rng.random() < 0.3:  # by when most deliveries have ended
+            self.steps[-1] = self.steps[-1]._replace(gap=8 * MINUTE)
+        if rng.random() < 0.4:
             self._add("replay", party=party, **asked)
             return
+        if rng.random() < 0.5:  # so that there is something left to cancel
+            self._add("ail", [0], party=party, ailment=rng.choice(["down", "slow"]), lasts=20 * SECOND)
         self._add("replay", [0, 20, SECOND, 5 * SECOND, 30 * SECOND], party=party, **asked)
         self._add("cancel_replay", [0, SECOND, MINUTE], party=party)
         if rng.random() < 0.5:
@@ -121,10 +142,7 @@ class Plan:
         if self._random.random() < 0.3:
             self._publish(party, counts=[1, 2])
         if self._random.random() < 0.85:
-            self._resume(party)
-
-    def _resume(self, party):
-        self._add("resume", party=party)
+            self._add("resume", party=party)
 
     def _edit(self, party):
         rng = self._random
@@ -138,7 +156,7 @@ class Plan:
         self._add("change", party=party, **rng.choice(edits))
 
     def _script(self, party):
-        self._add("change", party=party, transformation=self._random.choice([None, None, *SCRIPTS]))
+        self._add("change", party=party, transformation=self._random.choice([None, *SCRIPTS]))
 
     def _revoke_tokens(self, party):
         self._add("revoke_tokens", party=party)
@@ -155,7 +173,7 @@ class Plan:
         if rng.random() < 0.75:
             self._add("make_tenant", [0])
             self._events = 0
-            self._publish(party, counts=(1, 3, 6))
+            rng.choice([self._publish, self._backlog])(0)
 
     def _late_stream(self, party):
         lasts = [2 * MINUTE, 4 * MINUTE, 10 * MINUTE, HOUR, DAY + 3 * MINUTE, DAY + 2 * HOUR]
@@ -166,8 +184,8 @@ class Plan:
 
     def _outage(self, party):
         rng = self._random
-        lasts = rng.choices([MINUTE, 6 * MINUTE, 20 * MINUTE, 2 * HOUR, DAY], [30, 45, 18, 6, 1])[0]
-        self._add("outage", of=rng.choice(["table", "writes"]), lasts=lasts)
+        lasts = rng.choices([MINUTE, 6 * MINUTE, 20 * MINUTE, 2 * HOUR, DAY], [40, 44, 12, 3.5, 0.5])[0]
+        self._add("outage", of=rng.choice(["table", "writes", "writes"]), lasts=lasts)
 
     def _crash(self, party):
         self._add("crash", [0, SECOND], after_calls=self._random.randint(0, 12))

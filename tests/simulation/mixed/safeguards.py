@@ -80,7 +80,7 @@ def _given_up_behind_a_breaker(party):
 
 
 def _was_lucky(day, delivery):
-    """Whether it owes its success to a delay that no schedule promises: a chance fault, a limit or a queue."""
+    """Whether it owes its success to a delay that no schedule promises: a fault, a limit or a queue."""
     party, success = delivery.party, next(each for each in delivery.attempts if each.ok)
     if any(at <= success.at for at in delivery.reruns):
         return True
