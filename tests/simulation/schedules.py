@@ -63,6 +63,8 @@ def play(kind, seed, weather, stream=False, **options):
                     promise(scenario)
                 except AssertionError as finding:
                     broken[promise.__name__] = str(finding)
+                    if promise.__name__ == "messages_do_not_multiply":  # so the day never came to its end
+                        break
     return scenario, broken
 
 

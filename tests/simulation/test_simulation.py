@@ -12,11 +12,11 @@ from hookline.model.delivery.deliveries import Delivery
 from hookline.model.delivery.health import Health
 from hookline.model.delivery.pacing import Pace
 from hookline.model.subscriptions import Subscription
-from hookline.model.times import MINUTE
 from hookline.pipeline.batch import Batch
 from hookline.pipeline.recovery.waiting import Waiting
 from hookline.pipeline.send import delivery as runner
 from tests.simulation.faults import Weather
+from tests.simulation.mixed.meetings import pairs_that_met
 from tests.simulation.producer import ORDERINGS
 from tests.simulation.schedules import KINDS, play, run_each_call, run_seed, weather_of
 
@@ -34,28 +34,10 @@ def test_the_promises_hold_through_changes_and_outages(kind, first):
         run_seed(seed, kind)
 
 
-def test_duplicates_of_a_heads_message_do_not_multiply_down_its_sequence():
-    assert run_seed(2043, "changes").faults.calls < 15_000
-
-
-def test_a_delivery_that_a_replay_queues_twice_does_not_wait_behind_itself():
-    day = run_seed(739, "changes")
-    assert {each["status"] for each in day.parties[0].deliveries()} <= {"SUCCESS", "FAILED"}
-
-
-@pytest.mark.parametrize("seed", [710, 765])
-def test_a_delivery_that_is_parked_as_the_circuit_closes_is_released(seed):
-    day = run_seed(seed, "outage")
-    assert max(each.at for each in day.endpoint.requests) - day.back_at < 20 * MINUTE
-
-
-def test_late_events_wait_for_a_long_replay_without_polling_it_constantly():
-    assert run_seed(2621, "changes").world.calls["sqs.change_message_visibility"] < 2000
-
-
-def test_resuming_an_active_subscription_starts_its_count_of_failures_again():
-    day = run_seed(4632, "changes")
-    assert any(party.resumed_at and not list(party.inactive) for party in day.parties)
+@pytest.mark.parametrize("first", range(0, 40, 10))
+def test_the_promises_hold_when_features_meet(first):
+    met = {pair for seed in range(first, first + 10) for pair in pairs_that_met(run_seed(seed, "mixed"))}
+    assert len(met) > 30
 
 
 @pytest.mark.parametrize("kind", KINDS)

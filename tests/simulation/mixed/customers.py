@@ -90,7 +90,7 @@ def transform(clock, on_run, invocation):
         if cpu >= INVOCATION_CPU:
             outcome = "overruns"
         else:
-            runs.append({"cpu": MAX_CPU - 1 if script == "overruns" else 1, **_RUNS[outcome]})
+            runs.append({"cpu": MAX_CPU if script == "overruns" else 1, **_RUNS[outcome]})
             cpu += runs[-1]["cpu"]
         on_run(given["url"], (number, life), outcome)
     clock.sleep(cpu)

@@ -20,6 +20,7 @@ from tests.world.world import Crash
 TIMEOUT = MINUTE
 # Far more than the worst day needs, so that messages which multiply end the run.
 MAX_CALLS = 150_000
+MAX_QUEUED = 400
 _READS = ("get_item", "batch_get_item", "query", "scan")
 
 
@@ -59,6 +60,16 @@ class LazyThreads:
 class ForgetfulStream(Stream):
     """It keeps a record for 24 hours, as DynamoDB's does."""
 
+    _failures = 0
+
+    def deliver(self, handler):
+        """A batch that keeps failing comes again later each time."""
+        not_before = self._not_before
+        super().deliver(handler)
+        self._failures = self._failures + 1 if self._not_before != not_before else 0
+        if self._failures:
+            self._not_before = self._clock.now() + min(SECOND << self._failures - 1, 5 * MINUTE)
+
     def forget(self):
         """Returns the times of the records that it has lost."""
         oldest, lost = self._clock.now() - DAY, []
@@ -83,7 +94,7 @@ class Functions(Faults):
         super().__init__(world, weather, random)
         self._clock = world.clock
         # Lambda starts a queue with five senders. With fewer, more depends on their own polling.
-        senders = 5 if weather.fair else random.choice([1, 2, 5])
+        senders = 5 if weather.fair else random.choice([1, 1, 2, 5])
         self._caps = defaultdict(lambda: 1, sweeps=2, dead_letters=2)
         self._idle_senders = []
         for queue, stage in world.stages.items():
@@ -93,7 +104,8 @@ class Functions(Faults):
         self._swept_at, self._sweep_at = self._clock.now(), None
         self._running, self._busy = {}, Counter()
         self._look_at, self._until_idle = math.inf, []
-        self._crash_in = None
+        self._crash_in, self._counted_at = None, 0
+        self.runaway = None  # why the functions were stopped for good
         self.troubles = defaultdict(Periods)  # "table", "writes", "crash", or a source that is held up
         self.held_up = defaultdict(Periods)  # when a source that was held up had work
         self.lost_records = []
@@ -117,8 +129,9 @@ class Functions(Faults):
         self._clock.sleep(max(0, duration))
 
     def run_until_idle(self, limit):
-        self._look_soon()
-        self._clock.wait(self._until_idle, limit)
+        if not self.runaway:
+            self._look_soon()
+            self._clock.wait(self._until_idle, limit)
 
     def sweep(self):
         self._sweep_at = self._clock.now()
@@ -157,7 +170,9 @@ class Functions(Faults):
     def _look(self, at):
         if at != self._look_at:
             return
-        assert self.calls < MAX_CALLS, f"the pipeline is spinning, on {self._world.wakeups()}"
+        if self.calls > self._counted_at + 200 and self._has_run_away():
+            self._clock.wake(self._until_idle)
+            return
         self._look_at, now = math.inf, self._clock.now()
         wakeups = self._world.wakeups()
         if self._sweep_at:
@@ -179,6 +194,14 @@ class Functions(Faults):
             self._start(source, partial(self._invoke, source))
         if first < math.inf:
             self._look_soon(first)
+
+    def _has_run_away(self):
+        self._counted_at = self.calls
+        queued = {queue: len(self._world.messages(queue)) for queue in self._world.stages}
+        if self.calls > MAX_CALLS or max(queued.values()) > MAX_QUEUED:
+            self.runaway = f"at {self._clock.now()}, after {self.calls} calls: {+Counter(queued)}"
+            self._look_at = -math.inf
+        return self.runaway
 
     def _start(self, source, work, then=lambda: None):
         clock, invocation = self._clock, Invocation(source)

@@ -9,7 +9,7 @@ from tests.simulation.producer import ORDERINGS
 CYCLES = [1, 2, 4, 8, 16]  # the profile's own schedule
 SCHEDULES = ([], [2, 5], [20], [20, 40], [60, 300], [60, 300], [5, 1200], [86_400] * 6)
 LIMITS = (2, 0.1, 0.1, 0.02, 10 / 3600)
-SCRIPTS = ("passes", "skips", "skips", "fails", "fails", "overruns", "overruns", "overruns")
+SCRIPTS = ("passes", "skips", "skips", "fails", "fails", "overruns", "overruns", "overruns", "overruns")
 AILMENTS = ("down", "down", "busy", "redirects", "hangs", "slow", "slow", "slow", "refuses some", "no tokens")
 _GAPS = (0, 0, SECOND, SECOND, 3 * SECOND, 10 * SECOND, 30 * SECOND, MINUTE, 4 * MINUTE, 20 * MINUTE)
 _SHORT_GAPS = (0, SECOND, SECOND, 3 * SECOND, 10 * SECOND, 30 * SECOND)
@@ -28,7 +28,7 @@ class Plan:
     def __init__(self, seed, size=9):
         self._random = rng = random.Random(f"plan {seed}")
         self.ordering = rng.choice(["none", *ORDERINGS])
-        self.tenant_limit = rng.choice(LIMITS) if rng.random() < 0.1 else None
+        self.tenant_limit = rng.choice(LIMITS) if rng.random() < 0.05 else None
         self.has_neighbour = rng.random() < 0.2
         self.subscriptions = [self._subscription(system_wide=False)]
         if rng.random() < 0.25:
@@ -41,7 +41,7 @@ class Plan:
             self._publish: 1.5,
             self._ailment: 1.5,
             self._limit: 2,
-            self._replay: 1.7,
+            self._replay: 2,
             self._resend: 1,
             self._retry_now: 1,
             self._pause: 0.7,
@@ -51,8 +51,8 @@ class Plan:
             self._erase_event: 0.8,
             self._erase_tenant: 0.5,
             self._late_stream: 0.9,
-            self._late_sweeps: 0.5,
-            self._outage: 0.9,
+            self._late_sweeps: 0.7,
+            self._outage: 1.1,
             self._crash: 0.3,
         }
         # Features meet on deliveries that wait, so most days begin with some that have to.
@@ -66,10 +66,10 @@ class Plan:
         return schedule | {
             "system_wide": system_wide,
             "timeout_seconds": rng.choice([3, 3, 3, 3, 5, 5, 5, 30]),
-            "circuit_breaker": rng.random() < 0.65,
+            "circuit_breaker": rng.random() < 0.7,
             "disable_after_failures": rng.choice([0, 0, 3, 10]),
-            "rate_limit_per_second": rng.choice(LIMITS) if rng.random() < 0.3 else None,
-            "transformation": rng.choice(SCRIPTS) if rng.random() < 0.2 else None,
+            "rate_limit_per_second": rng.choice(LIMITS) if rng.random() < 0.2 else None,
+            "transformation": rng.choice(SCRIPTS) if rng.random() < 0.3 else None,
             "auth": rng.random() < 0.25,
         }
 
@@ -95,7 +95,7 @@ class Plan:
             ailment=ailment if has_auth or ailment != "no tokens" else "down",
             lasts=lasts,
         )
-        self._publish(party, counts=(4, 7, 7, 10))
+        self._publish(party, counts=(4, 7, 10, 10))
         if lasts > HOUR:
             self.steps[-1] = self.steps[-1]._replace(gap=lasts - MINUTE)
 
@@ -109,7 +109,7 @@ class Plan:
 
     def _limit(self, party):
         rng = self._random
-        is_tenants = rng.random() < 0.35
+        is_tenants = rng.random() < 0.45
         for rate in [rng.choice([None, *LIMITS]), *rng.choice([[], [], [None], [None], [2]])]:
             if is_tenants:
                 self._add("limit_tenant", rate=rate)
@@ -118,15 +118,15 @@ class Plan:
 
     def _replay(self, party):
         rng = self._random
-        asked = {"only_undelivered": rng.random() < 0.45, "ordered": rng.random() < 0.5}
-        if rng.random() < 0.3:  # by when most deliveries have ended
+        asked = {"only_undelivered": rng.random() < 0.35, "ordered": rng.random() < 0.5}
+        if rng.random() < 0.5:  # by when most deliveries have ended
             self.steps[-1] = self.steps[-1]._replace(gap=8 * MINUTE)
         if rng.random() < 0.4:
             self._add("replay", party=party, **asked)
             return
-        if rng.random() < 0.5:  # so that there is something left to cancel
+        if rng.random() < 0.7:  # so that there is something left to cancel
             self._add("ail", [0], party=party, ailment=rng.choice(["down", "slow"]), lasts=20 * SECOND)
-        self._add("replay", [0, 20, SECOND, 5 * SECOND, 30 * SECOND], party=party, **asked)
+        self._add("replay", [0, 2005, 2500, 3 * SECOND, 5 * SECOND, 15 * SECOND], party=party, **asked)
         self._add("cancel_replay", [0, SECOND, MINUTE], party=party)
         if rng.random() < 0.5:
             self._publish(party, counts=[1])
@@ -185,7 +185,7 @@ class Plan:
     def _outage(self, party):
         rng = self._random
         lasts = rng.choices([MINUTE, 6 * MINUTE, 20 * MINUTE, 2 * HOUR, DAY], [40, 44, 12, 3.5, 0.5])[0]
-        self._add("outage", of=rng.choice(["table", "writes", "writes"]), lasts=lasts)
+        self._add("outage", of=rng.choice(["table", "writes"]), lasts=lasts)
 
     def _crash(self, party):
         self._add("crash", [0, SECOND], after_calls=self._random.randint(0, 12))

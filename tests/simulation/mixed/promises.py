@@ -16,6 +16,10 @@ _A_BATCH = MINUTE
 _STATS = "/v1/admin/stats"
 
 
+def messages_do_not_multiply(day):
+    assert not day.faults.runaway, f"the pipeline ran away {day.faults.runaway}"
+
+
 def no_event_or_delivery_is_lost(day):
     for event in (each for each in day.events.values() if each.tenant_erased_at == math.inf):
         assert event.received_at, f"{event} was accepted, and never stored"
@@ -214,6 +218,7 @@ def _may_pass(earlier, later, at):
 
 
 PROMISES = (
+    messages_do_not_multiply,
     no_event_or_delivery_is_lost,
     everything_finishes,
     each_end_has_its_cause,

@@ -58,6 +58,7 @@ def the_breaker_loses_nothing(day):
         return
     plain = MixedDay(day.seed, day.weather, breakers=False).play()
     day.compared = True
+    assert not plain.faults.runaway, f"without breakers, the pipeline ran away {plain.faults.runaway}"
     for delivery in suspects:
         twin_party = plain.parties[day.parties.index(delivery.party)]
         twin = twin_party.by_event.get(plain.events.get((delivery.event.number, delivery.event.version)))
