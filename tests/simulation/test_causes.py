@@ -62,8 +62,9 @@ def test_a_delivery_that_a_replay_queues_twice_does_not_wait_behind_itself():
         world.run(MINUTE)
         if not crashed:
             break
-        subscription.post("replay", ordered=False)
-        world.invoke("replays")
+        second = f"/v1/replays/{subscription.post('replay', ordered=False)['replay_id']}"
+        while world.admin.get(second)["status"] == "RUNNING":
+            world.invoke("replays")
         for message in world.messages("replays"):
             message.visible_at += 2 * MINUTE
         world.run()

@@ -132,6 +132,11 @@ class MixedDay:
         else:
             _meet(waiting, "edit")
 
+    def mend_scripts(self):
+        for party in self._current.values():
+            if party.script.now == "fails":
+                self.change(party, transformation="passes")
+
     def limit_tenant(self, rate):
         own = [party for party in self._current.values() if party.tenant_id]
         before = [(party, party.limit.now, self._look(party) if party.by_event else []) for party in own]

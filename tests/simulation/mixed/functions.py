@@ -100,6 +100,7 @@ class Functions(Faults):
         for queue, stage in world.stages.items():
             if isinstance(stage, Sender):
                 world.stages[queue], self._caps[queue] = self._send, senders
+        self._polls_every = random.choice([1, 100, 250, 250])  # so messages that are nearly due share a batch
         self._sweep_every = random.choice([4, 15, 15]) * MINUTE
         self._swept_at, self._sweep_at = self._clock.now(), None
         self._running, self._busy = {}, Counter()
@@ -185,6 +186,7 @@ class Functions(Faults):
                 if not self.held_up[source].touch(until - 1):
                     self.held_up[source].append([max(due, now), until])
                 due = until
+            due = -(-max(due, now) // self._polls_every) * self._polls_every
             if self._busy[source] < self._caps[source]:
                 first = min(first, due)
                 if due <= now:

@@ -7,7 +7,8 @@ from hookline.model.times import DAY, HOUR, MINUTE, SECOND
 from tests.simulation.producer import ORDERINGS
 
 CYCLES = [1, 2, 4, 8, 16]  # the profile's own schedule
-SCHEDULES = ([], [2, 5], [20], [20, 40], [60, 300], [60, 300], [5, 1200], [86_400] * 6)
+SIX_DAYS = [86_400] * 6
+SCHEDULES = ([], [2, 5], [20], [20, 40], [60, 300], [60, 300], [5, 1200], SIX_DAYS)
 LIMITS = (2, 0.1, 0.1, 0.02, 10 / 3600)
 SCRIPTS = ("passes", "skips", "skips", "fails", "fails", "overruns", "overruns", "overruns", "overruns")
 AILMENTS = ("down", "down", "busy", "redirects", "hangs", "slow", "slow", "slow", "refuses some", "no tokens")
@@ -59,6 +60,9 @@ class Plan:
         rng.choice([self._backlog, self._backlog, self._backlog, self._ailment, self._publish])(0)
         for episode in rng.choices(list(episodes), list(episodes.values()), k=size):
             episode(rng.choice([0, *range(len(self.subscriptions))]))
+        settings = [*self.subscriptions, *(step.given for step in self.steps)]
+        if any(each.get("retry_schedule") == SIX_DAYS for each in settings):
+            self._add("mend_scripts")  # or a circuit could be probed for six days
 
     def _subscription(self, system_wide):
         rng = self._random
@@ -85,8 +89,8 @@ class Plan:
 
     def _backlog(self, party):
         rng = self._random
-        lasts = rng.choices([20 * SECOND, 90 * SECOND, 8 * MINUTE, 3 * HOUR], [30, 40, 28, 2])[0]
-        ailment = rng.choice(["down", "down", "busy", "redirects", "hangs", "no tokens"])
+        lasts = rng.choices([20 * SECOND, 90 * SECOND, 8 * MINUTE, 5 * HOUR], [30, 40, 27, 3])[0]
+        ailment = rng.choice(["down", "down", "busy", "redirects", "redirects", "hangs", "no tokens"])
         has_auth = self.subscriptions[party]["auth"]
         self._add(
             "ail",
@@ -97,6 +101,7 @@ class Plan:
         )
         self._publish(party, counts=(4, 7, 10, 10))
         if lasts > HOUR:
+            self.subscriptions[party] |= {"retry_schedule": SIX_DAYS}
             self.steps[-1] = self.steps[-1]._replace(gap=lasts - MINUTE)
 
     def _ailment(self, party):
@@ -162,7 +167,8 @@ class Plan:
         self._add("revoke_tokens", party=party)
 
     def _erase_event(self, party):
-        self._add("erase_event", number=self._random.randrange(self._events))
+        newest = self._events - 1  # which makes every other probe
+        self._add("erase_event", number=self._random.choice([newest, self._random.randint(0, newest)]))
 
     def _erase_tenant(self, party):
         if self._has_erased:

@@ -153,7 +153,7 @@ def erasing_an_event_takes_bounded_work(day):
     """However long its deliveries have been probing."""
     for event, calls in day.erasing_calls:
         deliveries = [each for party in day.parties if (each := party.by_event.get(event))]
-        allowed = 50 * max(1, sum(1 + len(each.reruns) for each in deliveries))
+        allowed = 50 * max(1, len(deliveries)) + 5 * sum(len(each.reruns) for each in deliveries)
         assert calls < allowed, f"{calls} calls to erase {event}"
 
 
