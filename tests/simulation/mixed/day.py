@@ -98,7 +98,8 @@ class MixedDay:
                 return
             self._search_table([TENANT, *self.erasure.names])
         self._life, self._exists = self._life + 1, True
-        self._producer = Producer(self.world, random.Random(self.seed), {TENANT: self.plan.ordering})
+        rng = random.Random(f"producer {self.seed} {self._life}")
+        self._producer = Producer(self.world, rng, {TENANT: self.plan.ordering})
         if self.erasure:
             stats = self._admin.get("/v1/admin/stats", tenant_id=TENANT, interval="day", **{"from": START})
             self.erasure.inherited = stats["totals"] | {"waiting": stats["waiting"]}

@@ -90,7 +90,8 @@ class Plan:
     def _backlog(self, party):
         rng = self._random
         lasts = rng.choices([20 * SECOND, 90 * SECOND, 8 * MINUTE, 5 * HOUR], [30, 40, 27, 3])[0]
-        ailment = rng.choice(["down", "down", "busy", "redirects", "redirects", "hangs", "no tokens"])
+        ailment = rng.choice(["down", "down", "busy", "redirects", "hangs", "no tokens"])
+        ailment = rng.choice([ailment, "redirects"]) if lasts > HOUR else ailment
         has_auth = self.subscriptions[party]["auth"]
         self._add(
             "ail",
@@ -103,6 +104,10 @@ class Plan:
         if lasts > HOUR:
             self.subscriptions[party] |= {"retry_schedule": SIX_DAYS}
             self.steps[-1] = self.steps[-1]._replace(gap=lasts - MINUTE)
+            rng.choice([self._erase_event, self._erase_event, self._resend, self._edit])(party)
+        elif rng.random() < 0.25:  # while the retries are still due together
+            self.steps[-1] = self.steps[-1]._replace(gap=SECOND)
+            rng.choice([self._script, self._script, self._outage])(party)
 
     def _ailment(self, party):
         rng = self._random
@@ -190,7 +195,7 @@ class Plan:
 
     def _outage(self, party):
         rng = self._random
-        lasts = rng.choices([MINUTE, 6 * MINUTE, 20 * MINUTE, 2 * HOUR, DAY], [40, 44, 12, 3.5, 0.5])[0]
+        lasts = rng.choices([MINUTE, 6 * MINUTE, 20 * MINUTE, 90 * MINUTE, DAY], [40, 44, 8, 7.6, 0.4])[0]
         self._add("outage", of=rng.choice(["table", "writes"]), lasts=lasts)
 
     def _crash(self, party):
