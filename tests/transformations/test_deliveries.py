@@ -11,6 +11,7 @@ from standardwebhooks import Webhook
 
 from hookline.egress.urls import parse_url
 from hookline.model.times import MINUTE, SECOND
+from hookline.model.transformations import INVOCATION_CPU
 from hookline.runtime import Threads
 from tests.erasure.dump import holding, of_world
 from tests.transformations.runaways import RUNAWAYS, handler
@@ -334,3 +335,26 @@ def test_the_operators_failure_event_does_not_repeat_what_the_script_quoted(worl
     world.admin.ok("DELETE", f"/v1/admin/events/{event_id}/data?tenant_id=acme")
     listed = world.admin.all("/v1/admin/events")
     assert [each["event_id"] for each in listed if each.get("erased")] == [event_id]
+
+
+@pytest.mark.parametrize("obstacle", ["an overrun share", "a removed script"])
+def test_a_retry_that_its_script_puts_off_is_still_on_time(world, tenant, obstacle):
+    subscription, endpoint = scripted(world, tenant, handler(""), 503, retry_schedule=[5])
+    tenant.publish_many(4)
+    world.run(SECOND)
+    endpoint.answer(200)
+    transform = world.transform
+    if obstacle == "an overrun share":
+        world.transform = lambda event: [transform(event)[0] | {"cpu": INVOCATION_CPU}]
+    else:
+        subscription.patch(transformation=handler("webhook.method = 'PUT'"))
+
+        def removing(name, call):
+            if name == "dynamodb.get_item" and call.keywords["Key"]["pk"]["S"].startswith("SCRIPT"):
+                world.on_call = lambda name, call: call()
+                subscription.patch(transformation=None)
+            return call()
+
+        world.on_call = removing
+    world.run(6 * SECOND)
+    assert endpoint.accepted == 4

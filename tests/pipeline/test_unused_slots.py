@@ -1,0 +1,130 @@
+"""A slot under the rate limit that nobody needs is given back."""
+
+from itertools import pairwise
+
+import pytest
+
+from hookline.model.times import HOUR, MINUTE, SECOND
+from tests.world.dynamodb import refusal
+
+TEN_AN_HOUR = 10 / 3600
+
+
+def wait_for_a_new_event(world, tenant, endpoint):
+    published_at = world.clock.now()
+    tenant.publish(data="new")
+    world.run()
+    return next(each.at for each in endpoint.requests if each.json["data"] == "new") - published_at
+
+
+def keeps_to(endpoint, rate):
+    return all(later.at - earlier.at >= SECOND / rate - 1 for earlier, later in pairwise(endpoint.requests))
+
+
+def test_a_cancelled_replay_holds_up_no_new_event(world, tenant, endpoint):
+    tenant.publish_many(1000)
+    world.run()
+    subscription = tenant.subscribe(endpoint.url, rate_limit_per_second=0.1)
+    replay = subscription.post("replay", ordered=False)
+    world.run(30 * SECOND)
+    world.admin.ok("DELETE", f"/v1/replays/{replay['replay_id']}")
+    assert wait_for_a_new_event(world, tenant, endpoint) <= 11 * SECOND
+    assert len(endpoint.requests) <= 5 and keeps_to(endpoint, 0.1)
+
+
+def test_those_that_were_waiting_behind_a_cancelled_replay_move_up(world, tenant, endpoint):
+    tenant.publish_many(100)
+    world.run()
+    subscription = tenant.subscribe(endpoint.url, rate_limit_per_second=0.1)
+    replay = subscription.post("replay", ordered=False)
+    world.run(15 * SECOND)
+    tenant.publish_batch([tenant.event(data="live")] * 3)
+    world.run(15 * SECOND)
+    world.admin.ok("DELETE", f"/v1/replays/{replay['replay_id']}")
+    world.run(45 * SECOND)
+    assert endpoint.data.count("live") == 3 and keeps_to(endpoint, 0.1)
+
+
+@pytest.mark.parametrize("rate", [TEN_AN_HOUR, 1 / 30])
+@pytest.mark.parametrize("new_rate", [None, 100])
+@pytest.mark.parametrize("whose", ["subscription", "tenant"])
+def test_they_go_at_once_when_the_limit_is_lifted(world, tenant, endpoint, rate, new_rate, whose):
+    tenant.configure(rate_limit_per_second=rate if whose == "tenant" else None)
+    subscription = tenant.subscribe(endpoint.url, rate_limit_per_second=None if whose == "tenant" else rate)
+    tenant.publish_many(4)
+    world.run(5 * SECOND)
+    path = "/v1/admin/tenants/acme" if whose == "tenant" else subscription.path
+    world.admin.ok("PATCH", path, {"rate_limit_per_second": new_rate})
+    world.run(5 * SECOND)
+    assert sorted(endpoint.data) == [0, 1, 2, 3]
+    world.run()
+    assert len(endpoint.requests) == 4
+
+
+@pytest.mark.parametrize("ordering", ["dispatch", "strict"])
+def test_a_sequence_goes_on_in_order_when_the_limit_is_lifted(world, tenant, endpoint, ordering):
+    tenant.configure(ordering=ordering)
+    subscription = tenant.subscribe(endpoint.url, rate_limit_per_second=TEN_AN_HOUR)
+    tenant.publish_many(4)
+    world.run(5 * SECOND)
+    subscription.patch(rate_limit_per_second=None)
+    world.run(5 * SECOND)
+    assert endpoint.data == [0, 1, 2, 3]
+
+
+def test_the_stream_gives_them_back_if_the_api_could_not(world, tenant, endpoint):
+    def refusing(name, call):
+        if name == "sqs.send_message":
+            raise refusal("Throttling")
+        return call()
+
+    world.follow_stream()
+    subscription = tenant.subscribe(endpoint.url, rate_limit_per_second=TEN_AN_HOUR)
+    tenant.publish_many(4)
+    world.run(5 * SECOND)
+    world.on_call = refusing
+    subscription.patch(rate_limit_per_second=None)
+    world.on_call = lambda name, call: call()
+    world.run(2 * MINUTE)
+    assert len(endpoint.requests) == 4
+
+
+def test_erased_events_hold_up_no_new_one(world, tenant, endpoint):
+    tenant.subscribe(endpoint.url, rate_limit_per_second=0.1)
+    ids = [tenant.publish(data=n) for n in range(50)]
+    world.run(SECOND)
+    for event_id in ids:
+        world.admin.ok("DELETE", f"/v1/admin/events/{event_id}/data", tenant_id="acme")
+    assert wait_for_a_new_event(world, tenant, endpoint) <= 11 * SECOND
+
+
+def test_withheld_events_hold_up_a_new_one_for_a_tenth_of_their_time(world, tenant, endpoint):
+    tenant.subscribe(endpoint.url, rate_limit_per_second=0.1)
+    tenant.publish_batch([tenant.event("order.secret")] * 100)
+    world.run(SECOND)
+    world.admin.ok("PUT", "/v1/admin/event-types/order.secret", {"admin_only": True})
+    assert wait_for_a_new_event(world, tenant, endpoint) <= 120 * SECOND
+
+
+def test_replayed_retries_do_not_wait_behind_their_own_reservations(world, tenant, endpoint):
+    endpoint.answer(503)
+    subscription = tenant.subscribe(endpoint.url, retry_schedule=[60])
+    tenant.publish_many(50)
+    world.run(10 * SECOND)
+    subscription.patch(rate_limit_per_second=0.1)
+    endpoint.answer(200)
+    world.run(MINUTE)
+    subscription.post("replay", only_undelivered=True, ordered=False)
+    world.run(MINUTE)
+    assert endpoint.accepted >= 6
+
+
+def test_the_turns_that_parked_deliveries_took_are_given_back_when_the_circuit_closes(world, tenant):
+    endpoint = world.network.endpoint(503)
+    fields = {"circuit_breaker": True, "rate_limit_per_second": 0.1, "retry_schedule": [1] * 10}
+    tenant.subscribe(endpoint.url, **fields)
+    tenant.publish_many(100)
+    world.run(HOUR)
+    endpoint.answer(200)
+    world.run(5 * MINUTE + 100 * 11 * SECOND + MINUTE)
+    assert endpoint.accepted == 100 and keeps_to(endpoint, 0.1)
