@@ -105,7 +105,9 @@ def test_a_tenant_that_is_made_again_can_use_its_event_ids_at_once(world, endpoi
 
 
 def test_erasing_an_event_that_was_probed_for_days_takes_few_calls(world, tenant):
-    endpoint = world.network.endpoint(Response(0, 301, body=b"private", location="https://private.test/"))
+    endpoint = world.network.endpoint(
+        Response(0, 301, body=b"private", headers={"location": "https://private.test/"})
+    )
     fields = {"circuit_breaker": True, "retry_schedule": [0] * 10 + [86_400] * 6}
     subscription = tenant.subscribe(endpoint.url, **fields)
     event_id = tenant.publish()

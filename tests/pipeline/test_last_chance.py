@@ -80,12 +80,14 @@ def test_each_delivery_to_a_dead_endpoint_ends_with_a_request_at_its_schedules_e
     subscription = tenant.subscribe(
         endpoint.url, circuit_breaker=True, retry_schedule=[60, 3600], disable_after_failures=0
     )
-    tenant.publish_many(30)
+    tenant.publish_many(100)
     world.run()
     last = {request.json["data"]: request.at - began for request in endpoint.requests}
-    assert len(subscription.deliveries(status="FAILED")) == len(last) == 30
+    assert len(subscription.deliveries(status="FAILED")) == len(last) == 100
     assert 3660 * SECOND <= min(last.values()) <= max(last.values()) < 3660 * SECOND + 2 * MINUTE
-    assert len(endpoint.requests) < 10 + 30 + 20  # to open the circuit, the last attempts, and the probes
+    assert (
+        len(endpoint.requests) < 100 + 50
+    )  # beside the last attempts, those that open the circuit and probe it
 
 
 def test_a_release_that_fails_leaves_the_last_attempt_for_its_time(world, tenant):
@@ -104,13 +106,13 @@ def test_a_release_that_fails_leaves_the_last_attempt_for_its_time(world, tenant
 def test_a_released_delivery_makes_up_the_attempts_that_were_passed_over(world, tenant):
     endpoint = world.network.endpoint(503)
     tenant.subscribe(endpoint.url, circuit_breaker=True, retry_schedule=[5, 300, 36_000])
-    tenant.publish_many(20)
+    tenant.publish_many(50)
     world.run(HOUR)
     attempted = set(endpoint.data)
-    unlucky, refusals = next(n for n in range(10, 19) if n not in attempted), [503]
+    unlucky, refusals = next(n for n in range(40, 49) if n not in attempted), [503]
     endpoint.answer(lambda call: refusals.pop() if refusals and call.json["data"] == unlucky else 200)
     world.run(10 * MINUTE)
-    assert (endpoint.accepted, refusals) == (20, [])
+    assert (endpoint.accepted, refusals) == (50, [])
 
 
 def test_an_endpoint_that_always_asks_for_more_time_holds_no_delivery_for_ever(world, tenant):

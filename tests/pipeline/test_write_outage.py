@@ -63,11 +63,13 @@ def test_a_backlog_whose_writes_stop_midway_does_not_send_its_head_again_and_aga
     assert len(subscription.deliveries(status="SUCCESS")) == 6
 
 
-def test_a_recoverys_messages_do_not_multiply(world, tenant):
+@pytest.mark.parametrize("breaker", [True, False], ids=["probing", "releasing"])
+def test_a_recoverys_messages_do_not_multiply(world, tenant, breaker):
     endpoint = world.network.endpoint(503)
     subscription = tenant.subscribe(endpoint.url, circuit_breaker=True, retry_schedule=[3600])
     tenant.publish_many(12)
     world.run(7 * SECOND)
+    subscription.patch(circuit_breaker=breaker)
     with table_down(world, WRITES):
         world.run(HOUR)
     assert len(world.messages("sweeps")) < 5

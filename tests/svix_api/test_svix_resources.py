@@ -6,8 +6,9 @@ import pytest
 from msgspec.structs import replace
 
 from hookline.aws.sqs.messages import pack
+from hookline.model.delivery.errands import READ_BACK
 from hookline.model.event.operational import Trigger
-from hookline.model.read_back import KIND, ReadBack
+from hookline.model.read_back import ReadBack
 from hookline.model.times import DAY, HOUR
 from tests.world.world import World
 
@@ -169,7 +170,7 @@ def test_the_sender_judges_a_read_by_itself(option):
         "acme", subscription.id, lambda each: replace(each, secrets_readable=not option)
     )
     request = ReadBack("acme", subscription.id, "signing_secret", Trigger("r", 0))
-    assert world.backend.ask_sender(pack(KIND, request)) == b"null"
+    assert world.backend.ask_sender(pack(READ_BACK, request)) == b"null"
 
 
 def test_event_types_are_archived_brought_back_and_not_enforced(svix, app):

@@ -1,4 +1,4 @@
-"""The picture of a delivery's life in docs/architecture.md. `python -m tests.unit.delivery_picture` prints it."""
+"""`python -m tests.unit.delivery_picture` prints the picture for docs/architecture.md."""
 
 from collections import defaultdict
 
@@ -9,7 +9,7 @@ GROUPS = {"Live": LIVE, "Finished": FINISHED}
 
 
 def picture():
-    """A cause that leaves the state as it is has no arrow. One from all of a group's states leaves the group."""
+    """A cause that keeps the state has no arrow. One that all of a group's states have starts from it."""
     sources = defaultdict(list)
     for each in TRANSITIONS:
         for target in each.to:

@@ -6,8 +6,6 @@ from msgspec import Struct
 
 from hookline.model.event.operational import Trigger
 
-KIND = "read_back"
-
 # As in Svix, these headers' values are never given out.
 _SENSITIVE = (
     "authorization",

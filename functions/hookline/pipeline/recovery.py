@@ -63,6 +63,8 @@ def take_step(services: Services, job: Job[RecoveryCall]) -> None:
         # A subscription that is gone may have been erased, and nothing may be written for it.
         if subscription is None or (call.prompt == "next_step" and call.at < before.next_at):
             return
+        if call.prompt == "next_step" and call.at > before.next_at:
+            store.pulse()  # the step that sent this one was not saved, and writes may still be failing
         terms = terms_of(subscription, services.profiles)
         after: Recovery | None = before.idle()
         if subscription.active:

@@ -9,6 +9,7 @@ from hookline.model.event.events import Event
 
 SEND_TEST = "probe"  # as sent
 CHECK_ROLE = "role_check"
+READ_BACK = "read_back"
 
 
 class SendTest(Struct, frozen=True):

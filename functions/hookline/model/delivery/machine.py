@@ -444,7 +444,7 @@ def _erased(delivery: Delivery, cause: Erased, at: Situation) -> Step:
 
 def _expunged(delivery: Delivery, cause: Expunged, at: Situation) -> Step:
     blank = replace(erased_attempt(cause.attempt), excerpt="EXPUNGED")
-    history = tuple(blank if each.at == blank.at else each for each in delivery.history)
+    history = tuple(blank if each == cause.attempt else each for each in delivery.history)
     return Step(replace(delivery, history=history))
 
 
@@ -487,7 +487,8 @@ TRANSITIONS = (
     Transition(Swept, _UNFINISHED, _swept),
     Transition(Nudged, LIVE, _nudged),
     Transition(Probed, (RETRYING, PARKED), _probed, to=(PROBING,)),
-    Transition(Released, (RETRYING, PARKED), _released, to=(PENDING, RETRYING)),
+    Transition(Released, (PARKED,), _released, to=(PENDING, RETRYING)),
+    Transition(Released, (RETRYING,), _released),
     Transition(Hurried, (PARKED,), _released, to=(PENDING, RETRYING)),
     Transition(Hurried, (RETRYING,), _brought_forward),
     Transition(Requeued, (RATE_LIMITED,), _brought_forward, to=(PENDING, RETRYING)),

@@ -7,10 +7,9 @@ import msgspec
 from msgspec.structs import replace
 
 from hookline.aws.sqs.messages import kind_of, unpack
-from hookline.model import read_back
 from hookline.model.delivery.attempts import Attempt
 from hookline.model.delivery.deliveries import Delivery, Outcome
-from hookline.model.delivery.errands import CHECK_ROLE, SEND_TEST, RoleCheck, SendTest, SentTest
+from hookline.model.delivery.errands import CHECK_ROLE, READ_BACK, SEND_TEST, RoleCheck, SendTest, SentTest
 from hookline.model.delivery.machine import Skipped, Tested
 from hookline.model.event.events import StoredEvent
 from hookline.model.ids import new_batch_position, position_in
@@ -27,7 +26,7 @@ _ROLE_CHECK_SECONDS = 8
 def run_errand(services: Services, endpoints: EndpointClient, request: Mapping[str, Any]) -> Any:
     """The errand travels as a string, since Lambda would parse and rewrite the event's numbers."""
     message = request["message"]
-    if kind_of(message) == read_back.KIND:
+    if kind_of(message) == READ_BACK:
         from hookline.pipeline.send.access.read_back import read_secrets_back
 
         return read_secrets_back(services, endpoints.vault, message)

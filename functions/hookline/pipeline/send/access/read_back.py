@@ -6,14 +6,15 @@ The sender decides by itself what may be read, whatever the API asks for, and lo
 from hookline.aws import vault
 from hookline.aws.sqs.messages import unpack
 from hookline.aws.vault import Binding, Vault
-from hookline.model.read_back import KIND, ReadBack, is_sensitive
+from hookline.model.delivery.errands import READ_BACK
+from hookline.model.read_back import ReadBack, is_sensitive
 from hookline.pipeline.services import Services
 from hookline.wire.signing import Secret
 
 
 def read_secrets_back(services: Services, secrets: Vault, message: str) -> dict[str, str] | None:
     """None if the subscription has just been deleted, or is not one whose secrets may be read."""
-    request = unpack(message, KIND, ReadBack)
+    request = unpack(message, READ_BACK, ReadBack)
     subscription = services.store.subscriptions.get(request.owner, request.subscription_id)
     if not (services.svix_api and subscription and subscription.secrets_readable):
         return None

@@ -16,9 +16,10 @@ from hookline.api.subscriptions.address_request import MASK
 from hookline.api.subscriptions.inputs import Rotation, SubscriptionChange
 from hookline.aws.sqs.messages import pack
 from hookline.egress.urls import check_length, parse_url
+from hookline.model.delivery.errands import READ_BACK
 from hookline.model.errors import Invalid
 from hookline.model.headers import is_authorization
-from hookline.model.read_back import KIND, ReadBack, is_sensitive
+from hookline.model.read_back import ReadBack, is_sensitive
 from hookline.model.subscriptions import Subscription
 from hookline.model.tenants import Permission
 from hookline.wire.signing import HMAC_PREFIX, PRIVATE_PREFIX, decoded
@@ -151,7 +152,7 @@ def _readable_headers(call: Call, found: Subscription) -> dict[str, str]:
 
 def _read_back(call: Call, found: Subscription, what: Literal["signing_secret", "headers"]) -> dict[str, str]:
     request = ReadBack(found.tenant_id, found.subscription_id, what, call.cause)
-    answer: dict[str, str] | None = msgspec.json.decode(call.backend.ask_sender(pack(KIND, request)))
+    answer: dict[str, str] | None = msgspec.json.decode(call.backend.ask_sender(pack(READ_BACK, request)))
     if answer is None:
         raise not_found("endpoint")
     return answer
