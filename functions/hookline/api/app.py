@@ -81,7 +81,9 @@ def _serve(backend: Backend, route: Route, params: dict[str, str], request: Http
     if route.takes_idempotency_key and (key := request.headers.get("idempotency-key", "").strip()):
         from hookline.api.idempotency import answer_once
 
-        return answer_once(call, route, key, lambda claimed: _answer(route, claimed, inputs))
+        return answer_once(
+            call, route, key, inputs.get("body"), lambda claimed: _answer(route, claimed, inputs)
+        )
     return _answer(route, call, inputs)
 
 

@@ -15,6 +15,7 @@ from hookline.aws.accounts.tenants import Alongside, nothing_alongside
 from hookline.aws.store import Store
 from hookline.model.event.operational import Trigger
 from hookline.model.subscriptions import Subscription
+from hookline.model.tenants import Tenant
 from hookline.model.times import Millis
 from hookline.pipeline.services import Services
 from hookline.pipeline.tenancy import TenantContext
@@ -35,6 +36,8 @@ class Call:
     warnings: list[str] = field(default_factory=list)
     # Under an idempotency key, a request that is run again draws the same ones.
     new_uuid: Callable[[], uuid.UUID] = uuid.uuid4
+    # The tenants that Svix's routes have found, by the name that was given, so that each is read once.
+    applications: dict[str, Tenant] = field(default_factory=dict)
 
     @property
     def services(self) -> Services:

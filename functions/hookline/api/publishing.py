@@ -1,6 +1,5 @@
 """Publishing over HTTP: check, enqueue, answer 202."""
 
-from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field
@@ -120,7 +119,23 @@ class BatchResults(View):
     results: list[BatchResult]
 
 
-_PUBLISHING: dict[str, Any] = {"status": 202, "takes_tenant": True, "admin_twin": True, "repeatable": True}
+def events_in(call: Call) -> list[Event | ApiError]:
+    """What a request to either route holds."""
+    is_batch = call.request.path.rstrip("/").endswith("/batch") or _media_type(call) == _CLOUDEVENTS_BATCH
+    return [_read(call, text) for text in (_batch(call) if is_batch else [_one_event(call)])]
+
+
+def _tenants_in(call: Call, body: None) -> set[str]:
+    return {each.tenant_id for each in events_in(call) if isinstance(each, Event)}
+
+
+_PUBLISHING: dict[str, Any] = {
+    "status": 202,
+    "takes_tenant": True,
+    "admin_twin": True,
+    "repeatable": True,
+    "tenants_in": _tenants_in,
+}
 _STRUCTURED = ("application/cloudevents+json", CloudEvent)
 _BATCHED = (_CLOUDEVENTS_BATCH, list[CloudEvent])
 
@@ -136,7 +151,7 @@ def publish_event(call: Call) -> Accepted:
     """Publish an event. Publishing the same `event_id` again is safe."""
     if _media_type(call) == _CLOUDEVENTS_BATCH:
         return _publish_all(call)
-    (result,) = _publish(call, [_one_event(call)])
+    (result,) = _publish(call)
     if isinstance(result, ApiError):
         raise result
     return Accepted(result.event_id)
@@ -156,7 +171,7 @@ def publish_batch(call: Call) -> BatchResults:
             BatchResult(result.event_id)
             if isinstance(result, Event)
             else BatchResult(None, result.code, result.message, result.details or None)
-            for result in _publish(call, _batch(call))
+            for result in _publish(call)
         ]
     )
 
@@ -164,7 +179,7 @@ def publish_batch(call: Call) -> BatchResults:
 def _publish_all(call: Call) -> Accepted:
     """A CloudEvents sender reads only the status, so any refusal is the answer. Sending again is safe."""
     event_ids = []
-    for number, result in enumerate(_publish(call, _batch(call)), 1):
+    for number, result in enumerate(_publish(call), 1):
         if isinstance(result, ApiError):
             message = f"event {number} of the batch: {result.message}; the usable ones were accepted"
             raise ApiError(result.status, result.code, message, details=result.details)
@@ -193,9 +208,9 @@ def _batch(call: Call) -> list[bytes]:
     return split_batch(text)
 
 
-def _publish(call: Call, texts: Sequence[bytes]) -> list[Event | ApiError]:
+def _publish(call: Call) -> list[Event | ApiError]:
     services, own = call.services, call.caller.tenant
-    results = [_read(call, text) for text in texts]
+    results = [each if isinstance(each, ApiError) else _own(call, each) for each in events_in(call)]
     tenant_ids = {result.tenant_id for result in results if isinstance(result, Event)}
     contexts = {own.tenant_id: own} if own else services.tenancy.load(tenant_ids)
     budget = CpuBudget(_CPU_FOR_SCHEMAS)
@@ -232,9 +247,12 @@ def _with_unique_ids(call: Call, results: list[Event | ApiError]) -> list[Event 
 def _read(call: Call, text: bytes) -> Event | ApiError:
     defaults = Defaults(str(call.new_uuid()), call.now, call.tenant_id or call.services.rules.default_tenant)
     try:
-        event = read_event(text, defaults)
+        return read_event(text, defaults)
     except Invalid as fault:
         return ApiError.of(fault)
+
+
+def _own(call: Call, event: Event) -> Event | ApiError:
     if call.tenant_id in (None, event.tenant_id):
         return event
     if call.caller.is_admin:

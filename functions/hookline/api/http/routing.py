@@ -1,7 +1,7 @@
 """The route table. A route cannot be declared without saying who may call it."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -11,7 +11,7 @@ from hookline.api.auth import Access
 from hookline.api.call import Call
 from hookline.api.http.errors import ApiError, Error
 from hookline.api.http.inputs import Input
-from hookline.model.tenants import Permission
+from hookline.model.tenants import Permission, Tenant
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])
 
@@ -61,6 +61,10 @@ class Route:
     kept_answer: KeptAnswer | None = None
     # A POST that changes nothing, so that there is nothing for an idempotency key to keep.
     only_reads: bool = False
+    # For the scope of an idempotency key, where a body names tenants otherwise than by a field `tenant_id`.
+    tenants_in: Callable[[Call, Any], Iterable[str]] | None = None
+    # For the same, where the path names a tenant by a name that can pass to another.
+    tenant_in_path: Callable[[Call], Tenant | None] | None = None
 
     @property
     def takes_idempotency_key(self) -> bool:

@@ -26,10 +26,11 @@ class Record(Struct, frozen=True, kw_only=True, omit_defaults=True):
     expires_at: Millis
     running_until: Millis = 0
     answer: bytes | None = None  # encrypted
+    made_for: str | None = None  # the fingerprint of the tenant that the path named
 
 
 class IdempotencyItem:
-    """The item of one caller, route and key."""
+    """The item of one caller, route, set of tenants and key."""
 
     def __init__(self, table: Table, credential: str, scope: bytes) -> None:
         def derived(purpose: bytes) -> bytes:
@@ -38,6 +39,7 @@ class IdempotencyItem:
         self._table = table
         self._key = keys.idempotency(derived(b"name").hex()[:32])
         self._cipher = AESGCM(derived(b"encryption"))
+        self._salt = derived(b"fingerprint")
 
     def read(self) -> Versioned[Record] | None:
         row = self._table.get(self._key)
@@ -51,6 +53,10 @@ class IdempotencyItem:
 
     def delete(self) -> None:
         self._table.delete(self._key)
+
+    def fingerprint(self, tenant_id: str) -> str:
+        """Erasing a tenant cannot find this item, so the item must not name it."""
+        return hmac.digest(self._salt, tenant_id.encode(), "sha256").hex()[:16]
 
     def encrypt(self, answer: bytes) -> bytes | None:
         """None if it is too large to keep."""

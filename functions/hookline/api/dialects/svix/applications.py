@@ -1,6 +1,6 @@
 """Applications, which are tenants."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace as replace_span
 from typing import Annotated, Any
@@ -103,7 +103,11 @@ def list_applications(call: Call, query: ApplicationQuery) -> ListResponse[Appli
     return pager.page(walk())
 
 
-@route("POST /api/v1/app", Access.ADMIN, status=201, other_status=200)
+def _names_in(call: Call, body: ApplicationIn) -> Iterable[str]:
+    return filter(None, (body.uid, body.imported_id))
+
+
+@route("POST /api/v1/app", Access.ADMIN, status=201, other_status=200, tenants_in=_names_in)
 def create_application(
     call: Call, body: ApplicationIn, query: CreationQuery
 ) -> ApplicationOut | HttpResponse:

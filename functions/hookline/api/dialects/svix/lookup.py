@@ -19,15 +19,23 @@ def find_application(call: Call, name: str) -> Tenant | None:
     """A `uid` comes first, since any producer can make a tenant of that name by publishing to it."""
     if own := call.caller.tenant:
         return own.tenant if own.tenant and name in (own.tenant_id, own.tenant.alias) else None
+    if name in call.applications:
+        return call.applications[name]
     tenants = call.store.tenants
     found = tenants.with_alias(name) if re.fullmatch(ALIAS_PATTERN, name) else None
     if found is None and re.fullmatch(ID_PATTERN, name):
         found = tenants.get(name)
-    return found if found and is_application(found) and call.tenant_id in (None, found.tenant_id) else None
+    if found and is_application(found) and call.tenant_id in (None, found.tenant_id):
+        return call.applications.setdefault(name, found)
+    return None
+
+
+def application_in_path(call: Call) -> Tenant | None:
+    return find_application(call, call.params["app_id"])
 
 
 def application(call: Call) -> Tenant:
-    if found := find_application(call, call.params["app_id"]):
+    if found := application_in_path(call):
         return found
     raise not_found("application")
 

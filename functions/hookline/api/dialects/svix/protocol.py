@@ -17,6 +17,7 @@ from pydantic import (
 from pydantic.alias_generators import to_camel
 
 from hookline.api.auth import Access
+from hookline.api.dialects.svix.lookup import application_in_path
 from hookline.api.http.errors import ApiError, Detail
 from hookline.api.http.inputs import NUMBER, Input, at_most_bytes, refusal_of
 from hookline.api.http.routing import ErrorStyle, Handler, Routes
@@ -89,6 +90,8 @@ class SvixRoutes(Routes):
         super().__init__("Svix", ErrorStyle(SvixError, _shaped, _status_of, more_statuses=(422, 423, 501)))
 
     def __call__(self, line: str, needs: Permission | Access, **options: Any) -> Callable[[Handler], Handler]:
+        if "{app_id}" in line:
+            options["tenant_in_path"] = application_in_path
         return super().__call__(line, needs, takes_tenant=isinstance(needs, Permission), **options)
 
 
