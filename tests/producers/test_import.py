@@ -88,12 +88,6 @@ def test_an_example_that_does_not_fit_is_left_out_with_a_note(hookline):
     assert "Nothing to change." in hookline.text("event-types", "import", "-", stdin=text)
 
 
-def test_a_faulty_schema_stops_it_before_any_write(hookline, admin):
-    text = SAMPLE.read_bytes().replace(b"required: [name]", b"required: name")
-    assert "category.moved" in hookline.error("event-types", "import", "-", "-y", stdin=text)
-    assert admin.request("GET", f"{TYPES}/order.paid").status == 404
-
-
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32"])
 def test_a_file_as_windows_saves_it(encoding):
     text = SAMPLE.read_text("utf-8")
@@ -195,3 +189,218 @@ def test_asyncapi_gives_the_messages_that_are_sent(head):
 def test_an_unusable_document_is_refused_with_the_cause(text, cause):
     with pytest.raises(Invalid, match=cause):
         read(text)
+
+
+def hook(schema, **media):
+    return {"post": {"requestBody": {"content": {"application/json": {"schema": schema, **media}}}}}
+
+
+def closed(**properties):
+    return {
+        "type": "object",
+        "properties": properties,
+        "required": [*properties],
+        "additionalProperties": False,
+    }
+
+
+TEXT = {"type": "string"}
+ORDER = closed(total={"type": "integer"})
+
+
+@pytest.fixture
+def imported(hookline):
+    """Imports these webhooks, and gives each type's notes as one text. The document's are under None."""
+
+    def run(webhooks, *options, **more):
+        text = json.dumps({"openapi": "3.1.0", "webhooks": webhooks, **more}).encode()
+        result = hookline.json("event-types", "import", "-", "-y", *options, stdin=text)
+        notes = {each["name"]: each["notes"] for each in result["event_types"]} | {None: result["notes"]}
+        return {name: " ".join(each) for name, each in notes.items()}
+
+    return run
+
+
+@pytest.fixture
+def accepts(admin, tenant):
+    return lambda name, data: admin.request("POST", "/v1/events", tenant.event(name, data)).status == 202
+
+
+def nested(depth):
+    return {str(n): {"properties": {"a": {"$ref": f"#/s/{n + 1}"}}} for n in range(depth)} | {str(depth): {}}
+
+
+@pytest.mark.parametrize(
+    ("schema", "cause"),
+    [
+        ({"type": "integer", "description": "x" * 100_000}, "larger than the limit of 64 KB"),
+        ({"required": "name"}, "not a valid JSON Schema"),
+        ({"type": "file"}, "not a valid JSON Schema"),
+        ({"$ref": "#/s/gone"}, "leads nowhere"),
+        ({"$ref": "other.yaml#/A"}, "nothing is fetched"),
+        ({"$ref": "#/s/550"}, "nested deeper"),
+        ({"$ref": "#/s/0"}, "nested"),
+        ("text", "must be an object"),
+    ],
+)
+def test_a_schema_that_cannot_be_used_costs_only_itself(imported, accepts, schema, cause):
+    notes = imported({"bad": hook(schema), "good": hook(ORDER)}, s=nested(600))
+    assert "without its schema" in notes["bad"] and cause in notes["bad"]
+    assert (accepts("bad", {}), accepts("good", {}), accepts("good", {"total": 1})) == (True, False, True)
+
+
+@pytest.mark.parametrize("bad", [{"$ref": "#/gone"}, [], {"post": {"requestBody": {"$ref": "a.yaml"}}}])
+def test_a_webhook_that_cannot_be_read_is_left_out(imported, bad):
+    notes = imported({"bad": bad, " ": hook(ORDER), "good": hook(ORDER)})
+    assert notes.keys() == {"good", None} and "bad is left out" in notes[None]
+
+
+def test_an_example_that_cannot_be_read_costs_no_schema(imported, accepts):
+    examples = {"a": {"$ref": "#/gone"}, "b": {"externalValue": "b.json"}}
+    notes = imported({"a": hook(ORDER, examples=examples)})
+    assert "leads nowhere" in notes["a"] and "nothing is fetched" in notes["a"] and not accepts("a", {})
+
+
+def test_two_descriptions_of_one_name_give_it_no_schema(imported, accepts):
+    assert "described twice" in imported({"a b": hook(ORDER), "a_b": hook(TEXT)})["a_b"]
+    assert accepts("a_b", "text") and accepts("a_b", {"total": 1})
+
+
+@pytest.mark.parametrize("head", [ASYNCAPI_2, ASYNCAPI_3])
+def test_one_faulty_message_does_not_stop_the_others(head):
+    types = read(head + COMPONENTS.replace("schemas/Line'}\n", "schemas/Gone'}\n"))
+    assert (types["order.paid"].lost_schema, types["avro"].lost_schema) == (True, False)
+    assert list(read(head + COMPONENTS.replace("messageTraits/paid", "gone"))) == ["avro"]
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        ("type", "createdAt", "environment"),
+        ("type", "created_at"),
+        ("event", "webhook_id", "account"),
+        ("object", "type", "livemode", "api_version"),
+        ("eventName", "sentAt"),
+        ("EventType", "Timestamp"),
+        ("topic", "occurred_at"),
+        ("event_type", "notification_id", "attempt"),
+    ],
+)
+def test_an_envelope_in_any_spelling(imported, accepts, fields):
+    body = closed(data=ORDER, **dict.fromkeys(fields, TEXT))
+    assert "is an envelope" in imported({"a": hook(body)})["a"]
+    assert (accepts("a", {"total": 1}), accepts("a", {})) == (True, False)
+
+
+def test_a_choice_of_envelopes(imported, accepts):
+    body = {"properties": {"type": TEXT}, "oneOf": [closed(data=ORDER), closed(data=TEXT)]}
+    imported({"a": hook(body)})
+    assert [accepts("a", each) for each in ({"total": 1}, "text", {})] == [True, True, False]
+
+
+def test_a_file_with_a_type_and_data_is_no_envelope(imported, accepts):
+    assert imported({"a": hook(closed(type=TEXT, data=TEXT, size=TEXT))})["a"] == ""
+    assert accepts("a", {"type": "png", "data": "AA==", "size": "1"})
+
+
+@pytest.mark.parametrize(
+    ("body", "field"),
+    [
+        (closed(event=TEXT, payload=ORDER, event_ts=TEXT), "payload"),
+        (closed(eventType=TEXT, content=ORDER), "content"),
+        (closed(meta={}, data=ORDER), "data"),
+    ],
+)
+def test_a_body_that_may_be_an_envelope_is_named_with_the_way_to_unwrap_it(imported, accepts, body, field):
+    assert f"--data-field {field}" in imported({"a": hook(body)})["a"]
+    imported({"a": hook(body)}, "--data-field", field)
+    assert (accepts("a", {"total": 1}), accepts("a", {})) == (True, False)
+
+
+def test_a_body_that_gives_its_type_another_name(imported):
+    paid, sent = (hook(closed(type={"enum": [each]}, data=ORDER)) for each in ("order.paid", "order.sent"))
+    webhooks = {"OrderPaid": paid, "sent_v1": sent, "sent_v2": sent}
+    assert "Its body calls it order.paid" in imported(webhooks)["OrderPaid"]
+    assert list(imported(webhooks, "--names-from-body")) == ["order.paid", "sent_v1", "sent_v2", None]
+
+
+@pytest.mark.parametrize(
+    ("schema", "note"),
+    [
+        ({"allOf": [ORDER, {"required": ["more"]}]}, "requires `more`, which its `additionalProperties`"),
+        (
+            closed(code={"type": "string", "enum": [1, 2]}),
+            "`code` lists only values that are not of its type",
+        ),
+        (closed(fork={"type": "null", "allOf": [ORDER]}), "`fork` must be of two types"),
+        ({"oneOf": [ORDER, ORDER]}, "two branches that are the same"),
+        (closed(type={"const": "a"}, total=TEXT), "must then hold `type` too"),
+        ({"type": "array", "items": closed(type=TEXT, data=ORDER)}, "must be that whole list"),
+    ],
+)
+def test_a_schema_that_real_events_cannot_fit_is_not_imported_in_silence(imported, schema, note):
+    assert note in imported({"a": hook(schema)})["a"]
+
+
+@pytest.mark.parametrize(
+    ("schema", "fitting"),
+    [
+        ({"oneOf": [{"type": "object"}, ORDER], "discriminator": {"propertyName": "kind"}}, {"total": 1}),
+        (closed(password=TEXT | {"writeOnly": True}), {}),
+        (closed(name=TEXT | {"x-nullable": True}), {"name": None}),
+        (closed(name=TEXT | {"pattern": r"^\p{L}+$"}), {"name": "Zoë"}),
+        (closed(name=TEXT | {"pattern": "/^[a-z]+$/i"}), {"name": "Zoe"}),
+        (closed(name=TEXT | {"examples": {"a": "b"}, "description": None}), {"name": "a"}),
+    ],
+)
+def test_a_schema_is_read_as_its_authors_mean_it(imported, accepts, schema, fitting):
+    imported({"a": hook(schema)})
+    assert (accepts("a", fitting), accepts("a", 1)) == (True, False)
+
+
+def test_every_example_is_checked_and_one_that_is_text_is_read(imported, admin):
+    examples = {"old": {"value": {"total": "1"}}, "new": {"value": '{"total": 2}'}}
+    assert (
+        "1 of the document's 2 examples will be refused"
+        in imported({"a": hook(ORDER, examples=examples)})["a"]
+    )
+    assert admin.get(f"{TYPES}/a")["example"] == {"total": 2}
+
+
+def test_callbacks_stand_in_for_webhooks(imported, accepts):
+    callbacks = {"order.paid": {"{$request.body#/url}": hook(ORDER)}}
+    imported(None, paths={"/subscribe": {"post": {"callbacks": callbacks}}})
+    assert (accepts("order.paid", {"total": 1}), accepts("order.paid", {})) == (True, False)
+
+
+def aliases(first, levels, shape="[{}]"):
+    lines = [f"l{n}: &l{n} " + shape.format(", ".join([f"*l{n - 1}"] * 10)) for n in range(1, levels + 1)]
+    return "\n".join([f"l0: &l0 {first}", *lines, "openapi: 3.1.0", ""])
+
+
+def using(schema):
+    return "webhooks: {a: {post: {requestBody: {content: {application/json: {schema: " + schema + "}}}}}}"
+
+
+@pytest.mark.parametrize(
+    ("text", "limit"),
+    [
+        (aliases("x" * 1000, 6), "32,000,000 characters"),
+        (aliases("{" + "k" * 1000 + ": 1}", 5), "32,000,000 characters"),
+        (aliases("1", 30), "2,000,000 values"),
+        (aliases("{a: 1}", 30, "{{<<: [{}]}}"), "2,000,000 values"),
+    ],
+    ids=["texts", "keys", "values", "merges"],
+)
+def test_aliases_are_measured_before_they_are_written_out(text, limit):
+    with pytest.raises(Invalid, match=limit):
+        parse_document(text.encode())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [aliases("x" * 10, 5) + using("{enum: *l5}"), aliases("{}", 5, "{{allOf: [{}]}}") + using("*l5")],
+    ids=["values", "schemas"],
+)
+def test_aliases_within_the_limit_cannot_make_a_vast_schema(text):
+    assert "larger than the limit of 64 KB" in read(text)["a"].notes[-1]

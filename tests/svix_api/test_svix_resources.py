@@ -222,3 +222,24 @@ def test_event_types_are_imported_from_openapi(svix):
     svix.post("event-type/import/openapi", {"specRaw": spec, "replaceAll": True})
     assert svix.listed("event-type", "groupName") == ["Pets"]
     assert svix.api.get("/v1/admin/event-types/pet.new")["example"] == {"id": 1}
+
+
+def test_an_import_goes_on_past_types_that_it_cannot_use(svix):
+    def hook(schema):
+        return {"post": {"requestBody": {"content": {"application/json": {"schema": schema}}}}}
+
+    svix.post("event-type", {"name": "unread", "description": ""})
+    webhooks = {"small": hook({"type": "object"}), "large": hook({"title": "x" * 100_000})}
+    webhooks |= {"webhook.created": hook({}), "unread": {"$ref": "#/gone"}}
+    result = svix.post("event-type/import/openapi", {"spec": {"webhooks": webhooks}, "replaceAll": True})[
+        "data"
+    ]
+    assert (result["modified"], len(result["warnings"])) == (["small", "large"], 4)
+    assert svix.listed("event-type", "schemas", with_content=True) == [None, {"1": {"type": "object"}}, None]
+
+
+def test_an_import_refuses_aliases_that_stand_for_a_gigabyte(svix):
+    levels = "".join(f"l{n + 1}: &l{n + 1} [{', '.join([f'*l{n}'] * 10)}]\n" for n in range(6))
+    hook = "{a: {post: {requestBody: {content: {application/json: {example: *l6}}}}}}"
+    spec = f"l0: &l0 {'x' * 1000}\n{levels}webhooks: {hook}"
+    assert svix.refused("POST", "event-type/import/openapi", {"specRaw": spec}) == ["body.specRaw"]

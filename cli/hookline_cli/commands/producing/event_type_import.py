@@ -7,12 +7,12 @@ import msgspec
 from msgspec import Raw
 from typer import Argument, Exit, Option
 
-from hookline.model.api_documents import DescribedType, read_types
+from hookline.model.api_documents import DescribedType, Reading, read_types
 from hookline.model.api_documents.parsing import parse_document
 from hookline.model.errors import Invalid
 from hookline.model.event import json_text
 from hookline.model.event.catalogue import OWN_TYPES
-from hookline.model.schemas import check_data, check_schema
+from hookline.model.schemas import check_data
 from hookline_cli.commands.invocation import Invocation, Yes, command
 from hookline_cli.errors import CommandError
 from hookline_cli.remote.api import ApiError, path
@@ -20,7 +20,6 @@ from hookline_cli.terminal.arguments import confirm, read_file
 from hookline_cli.terminal.output import Record, counted
 
 ROUTE = "/v1/admin/event-types"
-_MAX_SCHEMA_BYTES = 64 * 1024
 _MAX_EXAMPLE_BYTES = 32 * 1024
 # The API shows these, and refuses them in a change. A change leaves them as they are.
 _READ_ONLY = {"name", "archived", "deprecated"}
@@ -48,14 +47,24 @@ def import_types(
     whole_body: Annotated[
         bool, Option("--whole-body", help="Take each body as the data, even if it looks like an envelope.")
     ] = False,
+    data_field: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The field of each body that holds the data, such as payload."),
+    ] = None,
+    names_from_body: Annotated[
+        bool, Option("--names-from-body", help="Name each type as its body does, where that is one value.")
+    ] = False,
     encoding: Annotated[
         str | None, Option(help="The file's encoding, if it is not a form of Unicode.")
     ] = None,
     yes: Yes = False,
 ) -> None:
     """Fill the catalogue from an OpenAPI 3.1 `webhooks` section or an AsyncAPI document."""
+    if whole_body and data_field:
+        raise CommandError("give either --whole-body or --data-field")
     try:
-        described = read_types(parse_document(read_file(file), encoding), unwrap=not whole_body)
+        reading = Reading(not whole_body, data_field, names_from_body)
+        described = read_types(parse_document(read_file(file), encoding), reading)
         present = {each["name"]: each for each in run.api.items("/v1/event-types", "event_types")}
         plan = [_planned(each, present.get(each.name)) for each in described.types]
     except Invalid as error:
@@ -81,9 +90,12 @@ def import_types(
         confirm(f"Write {counted(len(changes), 'event type')}? Schemas are enforced at once.", yes)
         failed = _apply(run, changes)
     done = f"{'Would write' if dry_run else 'Wrote'} {counted(len(changes) - len(failed), 'event type')}."
+    lost = sum(each.lost_schema for each in described.types)
+    views = [change.view() for change in plan]
     run.output.result(
-        {"dry_run": dry_run, "event_types": [change.view() for change in plan], "failed": failed},
-        done if changes else "Nothing to change.",
+        {"dry_run": dry_run, "event_types": views, "failed": failed, "notes": described.notes},
+        (done if changes else "Nothing to change.")
+        + (f" {counted(lost, 'schema')} could not be used." if lost else ""),
     )
     raise Exit(1 if failed else 0)
 
@@ -94,16 +106,12 @@ def _planned(described: DescribedType, present: Record | None) -> Change:
     before = {field: value for field, value in (present or {}).items() if field not in _READ_ONLY}
     if before.get("category") == name.partition(".")[0]:  # only the default, which the API shows too
         del before["category"]
-    example = described.example and Raw(described.example.encode())
+    if described.lost_schema and "schema" in before:
+        notes.append("The present schema stays.")
+    schema = before.get("schema") if described.schema is None else described.schema
+    example = _usable_example(described.examples, schema, notes)
     said = {"description": described.description, "schema": described.schema, "example": example}
     entry = before | {field: value for field, value in said.items() if value is not None}
-    if described.schema is not None:
-        if len(_encoder.encode(described.schema)) > _MAX_SCHEMA_BYTES:
-            raise Invalid("its schema, with all that it refers to, is larger than the limit of 64 KB", name)
-        check_schema(described.schema, f"the schema of {name}")
-    if example and (fault := _fault_in(example, entry.get("schema"))):
-        notes.append(f"The document's example is left out: {fault}.")
-        entry["example"] = before.get("example")
     if entry.get("example") is not None and (fault := _fault_in(entry["example"], entry.get("schema"))):
         notes.append(f"The present example is removed: {fault}.")
         entry["example"] = None
@@ -113,13 +121,26 @@ def _planned(described: DescribedType, present: Record | None) -> Change:
     return Change(name, "add" if present is None else "change" if fields else "same", fields, notes, entry)
 
 
+def _usable_example(examples: tuple[str, ...], schema: Any, notes: list[str]) -> Raw | None:
+    """The first that can be kept. Each one that the schema refuses stands for real events."""
+    checked = [(raw, _fault_in(raw, schema)) for raw in (Raw(each.encode()) for each in examples)]
+    faults = [fault for _, fault in checked if fault]
+    fitting = [raw for raw, fault in checked if not fault]
+    if faults and len(examples) == 1:
+        notes.append(f"The document's example is left out: {faults[0]}. Events like it will be refused.")
+    elif faults:
+        share = f"{len(faults)} of the document's {len(examples)} examples"
+        notes.append(f"Events like {share} will be refused: {faults[0]}.")
+    kept = next((raw for raw in fitting if len(raw) <= _MAX_EXAMPLE_BYTES), None)
+    if fitting and kept is None:
+        notes.append("The document's example is left out: it is larger than the limit of 32 KB.")
+    return kept
+
+
 def _fault_in(example: object, schema: Any) -> str | None:
-    text = _encoder.encode(example)
-    if len(text) > _MAX_EXAMPLE_BYTES:
-        return "it is larger than the limit of 32 KB"
     try:
         if schema is not None:
-            check_data(text, msgspec.json.decode(_encoder.encode(schema)), "data")
+            check_data(_encoder.encode(example), msgspec.json.decode(_encoder.encode(schema)), "data")
     except Invalid as error:
         return str(error)
     return None

@@ -1,9 +1,12 @@
 """What both kinds of document say about one event type."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 from hookline.model.api_documents.references import Json
+from hookline.model.errors import Invalid
 
 
 @dataclass(frozen=True)
@@ -11,10 +14,27 @@ class Message:
     name: str
     description: str | None
     schema: Any  # as it stands in the document, references and all
-    example: Any
+    examples: list[Any]
     operation: Json
     dialect: str | None = None  # of JSON Schema, where it is not 2020-12
     notes: tuple[str, ...] = ()
+
+
+@dataclass
+class Remarks:
+    """What there is to say of the document, beside its types' own notes."""
+
+    notes: list[str] = field(default_factory=list)
+    faults: list[Invalid] = field(default_factory=list)
+
+    @contextmanager
+    def leaving_out(self, name: str) -> Iterator[None]:
+        """Keeps a fault in one part of the document from stopping the rest."""
+        try:
+            yield
+        except Invalid as fault:
+            self.faults.append(fault)
+            self.notes.append(f"{name[:200]} is left out: {fault}.")
 
 
 def description_in(*objects: Json) -> str | None:

@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
@@ -11,6 +10,7 @@ from hookline.model.event import json_text
 
 # Aliases let a small text stand for any amount.
 _MAX_VALUES = 2_000_000
+_MAX_ADDED_CHARACTERS = 32_000_000
 _TAG = "tag:yaml.org,2002:"
 _JSON_START = re.compile(r'\s*\{\s*"')
 _TRAILING_COMMA = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|,(?=\s*[}\]])')
@@ -60,20 +60,46 @@ def _yaml(text: str) -> Any:
         raise Invalid(f"not valid YAML: {str(error).splitlines()[0]}") from None
     if len(nodes) != 1:
         raise Invalid("holds several YAML documents; import one at a time" if nodes else "is empty")
-    return _value(nodes[0], iter(range(_MAX_VALUES)))
+    values, characters = _size(nodes[0], {})
+    if values > _MAX_VALUES:
+        raise LimitExceeded(
+            f"has more than the limit of {_MAX_VALUES:,} values once its aliases are written out"
+        )
+    if characters > len(text) + _MAX_ADDED_CHARACTERS:
+        raise LimitExceeded(
+            f"has aliases that add more than the limit of {_MAX_ADDED_CHARACTERS:,} characters"
+        )
+    return _value(nodes[0], {})
 
 
-def _value(node: Any, allowance: Iterator[int]) -> Any:
-    if next(allowance, None) is None:
-        raise LimitExceeded(f"has more than {_MAX_VALUES:,} values once its aliases are written out")
+def _size(node: Any, known: dict[int, tuple[int, int]]) -> tuple[int, int]:
+    """The values and the characters that a node stands for, found without writing its aliases out."""
+    if node.id == "scalar":
+        return 1, len(node.value)
+    if id(node) not in known:
+        is_list = node.id == "sequence"
+        inner = [_size(each if is_list else each[1], known) for each in node.value]
+        keys = 0 if is_list else sum(len(key.value) for key, _ in node.value)
+        known[id(node)] = 1 + sum(each[0] for each in inner), keys + sum(each[1] for each in inner)
+    return known[id(node)]
+
+
+def _value(node: Any, made: dict[int, Any]) -> Any:
+    """All aliases of a node share one value."""
+    if id(node) not in made:
+        made[id(node)] = _new_value(node, made)
+    return made[id(node)]
+
+
+def _new_value(node: Any, made: dict[int, Any]) -> Any:
     if node.id == "sequence":
-        return [_value(item, allowance) for item in node.value]
+        return [_value(item, made) for item in node.value]
     if node.id == "scalar":
         return _scalar(str(node.tag).removeprefix(_TAG), node.value, node.start_mark.line + 1)
     merged: dict[str, Any] = {}
     pairs = []
     for key, inner in node.value:
-        value = _value(inner, allowance)
+        value = _value(inner, made)
         sources = value if isinstance(value, list) else [value]
         if key.id != "scalar":
             raise Invalid(f"the key at line {key.start_mark.line + 1} is not text")

@@ -1,6 +1,7 @@
 """Following a document's references to its own parts."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 from urllib.parse import unquote
@@ -64,23 +65,40 @@ class Document:
         """A map of names, without its `x-` extensions."""
         return {name: each for name, each in self.object(node, place).items() if not name.startswith("x-")}
 
-    def example_of(self, schema: Any) -> Any:
+    def examples_of(self, schema: Any) -> list[Any]:
         try:
             found = self.object(schema, "schema")
         except Invalid:  # a boolean schema, or a fault that reading the schema itself reports
-            return None
+            return []
         examples = found.get("examples")
-        return examples[0] if isinstance(examples, list) and examples else found.get("example")
+        if isinstance(examples, list) and examples:
+            return examples
+        return [found["example"]] if "example" in found else []
 
     @cached_property
     def _named(self) -> dict[str, Json]:
         """Schemas by `$id`, and by `#` and their `$anchor`."""
         return {
             prefix + each[keyword].removesuffix("#"): each
-            for each in _objects(self.root)
+            for each in _objects(self.root, set())
             for keyword, prefix in (("$id", ""), ("$anchor", "#"), ("$dynamicAnchor", "#"))
             if isinstance(each.get(keyword), str)
         }
+
+
+def parts_of(document: Document, schema: Any, seen: set[int] | None = None) -> Iterator[Json]:
+    """The schema, and all that it takes in through `$ref` and `allOf`."""
+    seen = set() if seen is None else seen
+    if not isinstance(schema, dict) or id(schema) in seen:
+        return
+    seen.add(id(schema))
+    yield schema
+    if (reference := reference_in(schema)) is not None:
+        with suppress(Invalid):  # lifting the schema reports it, if that part is needed
+            yield from parts_of(document, document.target(reference, schema), seen)
+    if isinstance(schema.get("allOf"), list):
+        for inner in schema["allOf"]:
+            yield from parts_of(document, inner, seen)
 
 
 def items_of(node: Any, place: str) -> list[Any]:
@@ -97,9 +115,11 @@ def _at(node: Any, segments: list[str]) -> Any:
     return node
 
 
-def _objects(node: Any) -> Iterator[Json]:
-    if isinstance(node, dict):
-        yield node
-    if isinstance(node, dict | list):
+def _objects(node: Any, seen: set[int]) -> Iterator[Json]:
+    """Each once, however many aliases stand for it."""
+    if isinstance(node, dict | list) and id(node) not in seen:
+        seen.add(id(node))
+        if isinstance(node, dict):
+            yield node
         for inner in node.values() if isinstance(node, dict) else node:
-            yield from _objects(inner)
+            yield from _objects(inner, seen)

@@ -1,5 +1,6 @@
 """Importing event types from the webhooks of an OpenAPI document."""
 
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -7,11 +8,11 @@ from msgspec import Struct
 
 from hookline.api.auth import Access
 from hookline.api.call import Call
-from hookline.api.dialects.svix.event_types import EventTypeIn, archive, check_fields, save
+from hookline.api.dialects.svix.event_types import EventTypeIn, archive, check_name, save
 from hookline.api.dialects.svix.protocol import Body, Out, SvixRoutes, Untrimmed
 from hookline.api.http.errors import ApiError
 from hookline.api.http.inputs import validated
-from hookline.model.api_documents import DescribedType, read_types
+from hookline.model.api_documents import MAX_SCHEMA_BYTES, Described, DescribedType, Reading, read_types
 from hookline.model.api_documents.parsing import parse_document
 from hookline.model.errors import Invalid, LimitExceeded
 from hookline.model.ids import SYSTEM_TENANT
@@ -40,8 +41,11 @@ class EventTypeFromOpenApi(Out, kw_only=True):
 
 
 class ImportedEventTypes(Struct):
+    """`warnings` is Hookline's own: what was left out, and why."""
+
     modified: list[str]
-    to_modify: list[EventTypeFromOpenApi] | None = None
+    to_modify: list[EventTypeFromOpenApi] | None
+    warnings: list[str]
 
 
 class EventTypeImportOpenApiOut(Out):
@@ -51,30 +55,42 @@ class EventTypeImportOpenApiOut(Out):
 @route("POST /api/v1/event-type/import/openapi", Access.ADMIN, repeatable=True)
 def import_event_types(call: Call, body: EventTypeImportOpenApiIn) -> EventTypeImportOpenApiOut:
     """Create or replace a type for each of `webhooks` or `x-webhooks`. `replaceAll` archives all others."""
-    described, registered = _described(body), call.context(SYSTEM_TENANT).registered_types
+    document, registered = _described(body), call.context(SYSTEM_TENANT).registered_types
+    described, warnings = document.types, list(document.notes)
     others = registered.keys() - {each.name for each in described} if body.replace_all else set()
     if len(described) + len(others) > _MAX_CHANGES:
         raise LimitExceeded(f"would change more than the limit of {_MAX_CHANGES} types at once", "spec")
-    types = {each.name: _event_type(each) for each in described}
+    if others and document.has_unread_types:
+        others = set()
+        warnings.append("Nothing is archived, since some of the document's types could not be read.")
+    types = {}
+    for each in described:
+        warnings += (f"{each.name}: {note}" for note in each.notes if each.lost_schema)
+        try:
+            types[each.name] = _event_type(each)
+        except (ApiError, Invalid) as fault:
+            warnings.append(f"{each.name} is left out: {fault}.")
+    if not types:
+        raise Invalid(warnings[-1], "spec")
     if body.dry_run:
         shown = [
             EventTypeFromOpenApi(**each.model_dump(include=set(EventTypeFromOpenApi.__struct_fields__)))
             for each in types.values()
         ]
-        return EventTypeImportOpenApiOut(ImportedEventTypes([], shown))
-    for name, each in types.items():
-        save(call, name, each, whole=True)
+        return EventTypeImportOpenApiOut(ImportedEventTypes([], shown, warnings))
+    for name, event_type in types.items():
+        save(call, name, event_type, whole=True)
     for name in others:
         archive(call, name)
-    return EventTypeImportOpenApiOut(ImportedEventTypes(list(types)))
+    return EventTypeImportOpenApiOut(ImportedEventTypes(list(types), None, warnings))
 
 
-def _described(body: EventTypeImportOpenApiIn) -> list[DescribedType]:
+def _described(body: EventTypeImportOpenApiIn) -> Described:
     if (body.spec is None) == (body.spec_raw is None):
         raise Invalid("give either this or specRaw", "spec")
     try:
         spec = body.spec if body.spec_raw is None else parse_document(body.spec_raw.encode())
-        return read_types(spec, unwrap=False).types
+        return read_types(spec, Reading(unwrap=False))
     except Invalid as fault:
         raise Invalid(str(fault), "spec" if body.spec_raw is None else "specRaw") from None
 
@@ -82,19 +98,19 @@ def _described(body: EventTypeImportOpenApiIn) -> list[DescribedType]:
 def _event_type(described: DescribedType) -> EventTypeIn:
     operation, schema = described.operation, described.schema if isinstance(described.schema, dict) else {}
     flag = operation.get("x-svix-feature-flag")
-    try:
-        if described.example is not None and "examples" not in schema:
-            schema = schema | {"examples": [msgspec.json.decode(described.example)]}
-        fields = {
-            "name": described.name,
-            "description": described.description or "",
-            "deprecated": described.deprecated,
-            "groupName": operation.get("x-svix-group-name"),
-            "featureFlags": operation.get("x-svix-feature-flags") or ([flag] if flag else None),
-            "schemas": {"1": schema} if schema else None,
-        }
-        event_type = validated(EventTypeIn, fields)
-        check_fields(event_type.name, event_type)
-    except (ApiError, Invalid, msgspec.DecodeError) as fault:
-        raise Invalid(f"{described.name} cannot be imported: {fault}", "spec") from None
+    if described.example is not None and "examples" not in schema:
+        with suppress(msgspec.DecodeError):  # a number that no float holds
+            with_example = schema | {"examples": [msgspec.json.decode(described.example)]}
+            if len(msgspec.json.encode({"1": with_example})) <= MAX_SCHEMA_BYTES:
+                schema = with_example
+    fields = {
+        "name": described.name,
+        "description": described.description or "",
+        "deprecated": described.deprecated,
+        "groupName": operation.get("x-svix-group-name"),
+        "featureFlags": operation.get("x-svix-feature-flags") or ([flag] if flag else None),
+        "schemas": {"1": schema} if schema else None,
+    }
+    event_type = validated(EventTypeIn, fields)
+    check_name(event_type.name)
     return event_type

@@ -125,9 +125,13 @@ def archive(call: Call, name: str) -> None:
     save(call, name, EventTypePatch(archived=True), whole=False)
 
 
-def check_fields(name: str, body: EventTypePatch) -> None:
+def check_name(name: str) -> None:
     if name in OWN_TYPES:
         raise Invalid("is the name of one of Hookline's own events", "name")
+
+
+def _check_fields(name: str, body: EventTypePatch) -> None:
+    check_name(name)
     for version, schema in (body.schemas or {}).items():
         check_schema(schema, f"schemas.{version[:32]}")
     if body.feature_flag and body.feature_flags and body.feature_flag not in body.feature_flags:
@@ -143,7 +147,7 @@ def save(
     check: Callable[[EventType | None], None] = lambda old: None,
 ) -> tuple[EventType | None, EventType]:
     """The type before and after. What only Hookline's own API can set, such as its severity, stays."""
-    check_fields(name, body)
+    _check_fields(name, body)
     flags = body.feature_flags or ([body.feature_flag] if body.feature_flag else [])
     values: dict[tuple[str, ...], dict[str, Any]] = {
         ("archived",): {"archived": bool(body.archived)},
