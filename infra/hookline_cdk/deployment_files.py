@@ -1,15 +1,16 @@
 """The deployment's own files, read and checked at synthesis: profiles, CA certificates and a logo."""
 
+import re
 import ssl
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from hookline.model.errors import Invalid
-from hookline.wire.profiles import Profiles
+from hookline.model.event.json_text import encoding_of
+from hookline.wire.profiles import Profiles, is_profile_file, profile_files
 from hookline_cdk.options import InvalidOptions, Options
 
-PROFILE_SUFFIXES = (".toml", ".json")
 LOGO_SUFFIXES = (".svg", ".png", ".jpg", ".webp")
 MAX_LOGO_BYTES = 1024 * 1024  # it is served by the API function, whose responses are capped
 
@@ -48,22 +49,29 @@ def _profiles(options: Options) -> dict[str, bytes]:
 
 def _profile_paths(given: list[str]) -> Iterator[Path]:
     for path in map(Path, given):
-        found = sorted(path.iterdir()) if path.is_dir() else [path]
-        found = [file for file in found if file.suffix in PROFILE_SUFFIXES]
+        found = profile_files(path) if path.is_dir() else list(filter(is_profile_file, [path]))
         if not found:
             raise InvalidOptions(f"`profiles`: {path} is not a .toml or .json file, or a folder holding one")
         yield from found
 
 
 def _certificates(path: Path) -> bytes:
+    """As plain PEM. OpenSSL would pass over a certificate that has a byte-order mark before it."""
     content = _read("ca_file", path)
-    if b"PRIVATE KEY" in content:
+    text = content.decode(encoding_of(content), "replace").replace("\ufeff", "")
+    if "PRIVATE KEY" in text:
         raise InvalidOptions(f"`ca_file`: {path} holds a private key; give the certificates alone")
-    try:
-        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(path)
-    except ssl.SSLError:
-        raise InvalidOptions(f"`ca_file`: {path} holds no certificate in PEM form") from None
-    return content
+    pem = re.sub(r"\r\n?", "\n", text) if "-----BEGIN" in text else ssl.DER_cert_to_PEM_cert(content)
+    with tempfile.TemporaryDirectory() as scratch:
+        write_files({"ca.pem": pem.encode()}, Path(scratch))
+        try:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(Path(scratch, "ca.pem"))
+        except ssl.SSLError:
+            raise InvalidOptions(
+                f"`ca_file`: {path} holds no certificate in PEM or DER form; convert a bundle with "
+                "`openssl pkcs7 -print_certs` or `openssl pkcs12 -nokeys`"
+            ) from None
+    return pem.encode()
 
 
 def _logo(path: Path) -> dict[str, bytes]:

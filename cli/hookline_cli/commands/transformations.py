@@ -6,6 +6,7 @@ from typer import Argument, Option, Typer
 
 from hookline.model.errors import Invalid
 from hookline.model.event import json_text
+from hookline.model.saved_text import tidied
 from hookline_cli.commands.invocation import Invocation, SubscriptionId, Tenant, command
 from hookline_cli.errors import CommandError
 from hookline_cli.remote.api import given
@@ -84,7 +85,7 @@ def remove(run: Invocation, subscription_id: SubscriptionId) -> None:
 
 def _script_in(file: str) -> str:
     try:
-        script = json_text.to_utf8(read_file(file)).decode()
+        script = tidied(json_text.to_utf8(read_file(file)).decode())
     except Invalid:
         raise CommandError(f"{file} is not text in UTF-8 or UTF-16") from None
     if not script.strip():

@@ -38,7 +38,7 @@ class LocalOptions:
             options["concurrency"] = {**CONCURRENCY, **caps}
         files = list(_as_list(self.extra_profiles))
         profile = Path(self.profile)
-        if profile.suffix in (".toml", ".json") or len(profile.parts) > 1:
+        if profile.suffix.lower() in (".toml", ".json") or len(profile.parts) > 1:
             files.append(profile)
             options["default_profile"] = profile.stem
         elif self.profile != "standard":

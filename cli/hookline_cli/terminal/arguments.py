@@ -14,6 +14,7 @@ from msgspec import Raw
 
 from hookline.model.errors import Invalid
 from hookline.model.event import json_text
+from hookline.model.saved_text import tidied
 from hookline.model.times import DAY, HOUR, MINUTE, SECOND, Millis, iso, parse_end, parse_time
 from hookline_cli.errors import CommandError
 from hookline_cli.terminal.output import harmless
@@ -82,9 +83,8 @@ def json_value(text: str | None, option: str) -> Raw | None:
     if text is None:
         return None
     try:
-        content = json_text.to_utf8(
-            read_file(text[1:]) if text.startswith("@") else os.fsencode(text)
-        ).strip()
+        given = read_file(text[1:]) if text.startswith("@") else os.fsencode(text)
+        content = tidied(json_text.to_utf8(given).decode()).encode().strip()
         if not content:
             raise Invalid("is empty; expected JSON")
         json_text.check_value(content)

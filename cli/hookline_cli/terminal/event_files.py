@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from hookline.model.errors import Invalid
 from hookline.model.event import json_text
+from hookline.model.saved_text import likely_slip, tidied
 from hookline_cli.errors import CommandError
 
 _LINE_END = re.compile(r"\r\n|\r|\n")
@@ -34,7 +35,7 @@ class Entry:
 
 def read_entries(name: str, content: bytes, encoding: str | None = None) -> list[Entry]:
     """A bad line of JSON Lines is an entry like any other. A broken document raises `CommandError`."""
-    text = _decoded(name, content, encoding)
+    text = tidied(_decoded(name, content, encoding))
     try:
         spans = list(_events(text, 0, inside_list=False))
     except (json.JSONDecodeError, RecursionError) as error:
@@ -105,7 +106,8 @@ def _broken(name: str, text: str, error: json.JSONDecodeError | RecursionError) 
     if undecoded := _UNDECODED.search(text):  # in Shift JIS or GBK, half a character can be a backslash
         return CommandError(f"{name}:{len(_LINE_END.split(text[: undecoded.start()]))}: {_NOT_UTF8}")
     lines = _LINE_END.split(text[: error.pos])
-    return CommandError(f"{name}:{len(lines)}: not valid JSON: {error.msg} (column {len(lines[-1]) + 1})")
+    cause = f"{error.msg} (column {len(lines[-1]) + 1}){likely_slip(text)}"
+    return CommandError(f"{name}:{len(lines)}: not valid JSON: {cause}")
 
 
 def _entry(place: str, text: str) -> Entry:

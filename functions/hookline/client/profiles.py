@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 
 from hookline.wire.profile import Profile
-from hookline.wire.profiles import BUILT_IN, SUFFIXES, read_fields
+from hookline.wire.profiles import BUILT_IN, is_profile_file, read_fields
 
 ProfileLike = str | os.PathLike[str] | Profile
 
@@ -21,7 +21,7 @@ def resolve_profile(profile: ProfileLike) -> Profile:
 def _load(name: str) -> Profile:
     built_in = {path.stem: path for path in BUILT_IN.glob("*.toml")}
     path = built_in.get(name, Path(name))
-    if path.suffix not in SUFFIXES:
+    if not is_profile_file(path):
         raise ValueError(
             f"the profile must be one of {', '.join(sorted(built_in))}, or a .toml or .json file"
         )

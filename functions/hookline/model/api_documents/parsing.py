@@ -7,6 +7,7 @@ from typing import Any
 
 from hookline.model.errors import Invalid, LimitExceeded
 from hookline.model.event import json_text
+from hookline.model.saved_text import likely_slip, tidied
 
 # Aliases let a small text stand for any amount.
 _MAX_VALUES = 2_000_000
@@ -18,7 +19,7 @@ _NUMBER = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]{1,4})?")
 
 
 def parse_document(content: bytes, encoding: str | None = None) -> Any:
-    text = json_text.to_utf8(content, encoding).decode().rstrip("\x1a")
+    text = tidied(json_text.to_utf8(content, encoding).decode())
     try:
         if not text.lstrip().startswith("{"):
             return _yaml(text)
@@ -55,7 +56,7 @@ def _yaml(text: str) -> Any:
     except MarkedYAMLError as error:
         mark = error.problem_mark
         where = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
-        raise Invalid(f"not valid YAML: {error.problem}{where}") from None
+        raise Invalid(f"not valid YAML: {error.problem}{where}{likely_slip(text)}") from None
     except (YAMLError, AssertionError) as error:
         raise Invalid(f"not valid YAML: {str(error).splitlines()[0]}") from None
     if len(nodes) != 1:

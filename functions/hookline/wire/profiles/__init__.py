@@ -12,16 +12,33 @@ from msgspec.structs import replace
 
 from hookline.model.errors import Invalid
 from hookline.model.event import json_text
+from hookline.model.saved_text import likely_slip, tidied
 from hookline.wire.profile import Profile
 
 BUILT_IN = Path(__file__).parent
 SUFFIXES = (".toml", ".json")
 
 
+def is_profile_file(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES
+
+
+def profile_files(folder: Path) -> list[Path]:
+    """Hidden files are left out: macOS and editors keep their own beside the real ones."""
+    return [path for path in sorted(folder.iterdir()) if is_profile_file(path) and path.name[0] != "."]
+
+
 def read_fields(path: Path) -> dict[str, Any]:
     """A profile's file, parsed but not checked."""
-    text = json_text.to_utf8(path.read_bytes()).decode()
-    fields = tomllib.loads(text) if path.suffix == ".toml" else json.loads(text)
+    text = tidied(json_text.to_utf8(path.read_bytes()).decode())
+    if not text.strip():
+        raise Invalid("the file is empty")
+    try:
+        fields = tomllib.loads(text) if path.suffix.lower() == ".toml" else json.loads(text)
+    except ValueError as error:
+        raise Invalid(f"not valid {path.suffix[1:].upper()}: {error}{likely_slip(text)}") from None
+    except RecursionError:
+        raise Invalid("is nested too deeply") from None
     if not isinstance(fields, dict):
         raise Invalid("expected an object")
     return fields
@@ -30,7 +47,7 @@ def read_fields(path: Path) -> dict[str, Any]:
 def load_profile(path: Path) -> Profile:
     """Reads and checks a profile, which is named after its file. `Invalid` names the file and the field."""
     try:
-        if path.suffix not in SUFFIXES or not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", path.stem):
+        if not is_profile_file(path) or not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", path.stem):
             raise Invalid("the file's name must be letters, digits, - and _, then .toml or .json")
         fields = read_fields(path)
         if fields.setdefault("name", path.stem) != path.stem:
@@ -49,12 +66,7 @@ class Profiles:
 
     def __init__(self, directory: Path | None = None, default: str = "standard", speed: float = 1) -> None:
         folders = [BUILT_IN, *([directory] if directory and directory.is_dir() else [])]
-        self._paths = {
-            path.stem: path
-            for folder in folders
-            for path in sorted(folder.iterdir())
-            if path.suffix in SUFFIXES
-        }
+        self._paths = {path.stem: path for folder in folders for path in profile_files(folder)}
         self._loaded: dict[str, Profile] = {}
         self._speed = speed
         self.default = default
