@@ -13,9 +13,9 @@ export CDK_DISABLE_VERSION_CHECK := true
 demo: .venv/.local
 	$(BIN)/hookline dev --demo $(ARGS)
 
-install: .venv/.dev node_modules/.installed
+install: .venv/.dev .venv/.generators node_modules/.installed
 
-test: lint node_modules/.installed browser
+test: lint .venv/.generators node_modules/.installed browser
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
 
 # The real bundle under qemu. Run it whenever the bundle's dependencies change.
@@ -68,6 +68,11 @@ $(BIN)/uv:
 
 .venv/.dev: requirements-dev.txt .venv/.deploy
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --requirements requirements-dev.txt
+	@touch $@
+
+.venv/.generators: tests/generated_clients/requirements.txt | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/generators
+	$(BIN)/uv pip install --quiet --python .venv/generators/bin/python --requirements $<
 	@touch $@
 
 node_modules/.installed: package.json | .venv/.deploy

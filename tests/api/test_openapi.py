@@ -1,7 +1,9 @@
 """Schemathesis against the API, in a world, so that no generated URL can be dialled."""
 
 import json
+import re
 from http import HTTPStatus
+from itertools import combinations
 
 import pytest
 import schemathesis
@@ -79,3 +81,29 @@ def test_the_document_is_valid_and_names_each_operation_once():
     schemathesis.openapi.from_dict(DOCUMENT).validate()
     names = [DOCUMENT["paths"][path][method.lower()]["operationId"] for method, path in OPERATIONS]
     assert len(names) == len(set(names)) > 50
+
+
+def test_the_document_is_whole_under_every_combination_of_options():
+    options = {"svix_api": True, "lifecycle_events": True, "strict_event_types": True, "local": True}
+    options |= {"transformer_function": "t", "sender_role_arn": "arn:aws:iam::111122223333:role/sender"}
+    texts = {
+        World(**dict(chosen)).admin.request("GET", "/openapi.json").content
+        for size in range(len(options) + 1)
+        for chosen in combinations(options.items(), size)
+    }
+    assert len(texts) == 2  # only Svix's API changes it
+    for text in texts:
+        schemas = json.loads(text)["components"]["schemas"]
+        references = set(re.findall(r'"\$ref":"(.*?)"', text.decode()))
+        assert references == {f"#/components/schemas/{name}" for name in schemas}
+        assert '"default":null' not in text.decode()
+        assert not [
+            f for each in schemas.values() for f in each.get("properties", {}).values() if "default" in f
+        ]
+        schemathesis.openapi.from_dict(json.loads(text)).validate()
+
+
+def test_the_document_is_made_once_and_names_each_deployments_own_url(monkeypatch):
+    monkeypatch.setattr("hookline.api.routes.document", lambda routes: pytest.fail("made again"))
+    document = World(public_url="https://hooks.example.com").admin.get("/openapi.json")
+    assert document == DOCUMENT | {"servers": [{"url": "https://hooks.example.com"}]}

@@ -55,7 +55,7 @@ def _routes_for(backend: Backend, path: str) -> Iterator[Route]:
     """Svix's come last: other dialects are under /api/ too, and a request to them should not import it."""
     yield from ROUTES
     if path.startswith(("/api/", "/ingest/")):
-        yield from svix_routes(backend)
+        yield from svix_routes(backend.services.svix_api)
 
 
 def _serve(backend: Backend, route: Route, params: dict[str, str], request: HttpRequest) -> HttpResponse:

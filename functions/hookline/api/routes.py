@@ -1,11 +1,14 @@
 """Every route of the API."""
 
+from functools import cache
 from typing import Any
+
+import msgspec
+from msgspec import Raw
 
 from hookline.api import about, portal, publishing, verification
 from hookline.api.admin import api_keys, erasing, event_types, tenants, url_security
 from hookline.api.auth import Access
-from hookline.api.backend import Backend
 from hookline.api.call import Call
 from hookline.api.dialects import cicosts, stackspend
 from hookline.api.history import deliveries, events, failures, replays, stats
@@ -20,12 +23,19 @@ route = Routes("Deployment")
 @route("GET /openapi.json", Access.PUBLIC)
 def get_openapi(call: Call) -> dict[str, Any]:
     """Describe this API."""
-    return document([*ROUTES, *svix_routes(call.backend)], call.base_url)
+    return {**_description(call.services.svix_api), "servers": [{"url": call.base_url}]}
 
 
-def svix_routes(backend: Backend) -> list[Route]:
+@cache
+def _description(svix_api: bool) -> dict[str, Raw]:
+    """Made and encoded once, since that takes a tenth of a second and the route needs no key."""
+    members = document([*ROUTES, *svix_routes(svix_api)])
+    return {name: Raw(msgspec.json.encode(value)) for name, value in members.items()}
+
+
+def svix_routes(svix_api: bool) -> list[Route]:
     """Imported by the first request that needs them, so that no other pays for them."""
-    if not backend.services.svix_api:
+    if not svix_api:
         return []
     from hookline.api.dialects.svix import routes
 

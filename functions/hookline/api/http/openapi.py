@@ -18,15 +18,21 @@ Json = dict[str, Any]
 
 _REFERENCE = "#/components/schemas/"
 _REFUSALS = (400, 401, 403, 404, 409, 413, 500, 503)
+_TENANT_ID = {
+    "name": "tenant_id",
+    "in": "query",
+    "schema": {"type": "string", "description": "For the admin: whose."},
+}
 _IDEMPOTENCY_KEY = {
     "name": "Idempotency-Key",
     "in": "header",
-    "description": "For 12 hours, the same key from the same caller gets this route's first answer again.",
+    "description": "For 12 hours, the same key, caller and tenant get this route's first answer again.",
     "schema": {"type": "string", "maxLength": 256},
 }
 
 
-def document(routes: Sequence[Route], base_url: str) -> Json:
+def document(routes: Sequence[Route]) -> Json:
+    """All but `servers`, which depends on the request."""
     routes = [route for route in routes if _answer(route) is not HttpResponse]  # pages and files
     bodies = dict.fromkeys(_model_in(body) for route in routes for body in _bodies(route).values())
     _, inputs = models_json_schema(
@@ -39,6 +45,9 @@ def document(routes: Sequence[Route], base_url: str) -> Json:
     if clashes := [name for name in inputs["$defs"] if name in outputs and "enum" not in outputs[name]]:
         raise ValueError(f"an input and an answer share a name: {clashes}")
 
+    lists = (body for route in routes for body in _bodies(route).values() if get_args(body))
+    components = inputs["$defs"] | outputs | dict(map(_list_component, lists))
+
     paths: dict[str, Json] = {}
     for route in routes:
         operation = _operation(route, dict(zip(shapes, schemas, strict=True)))
@@ -46,11 +55,10 @@ def document(routes: Sequence[Route], base_url: str) -> Json:
     return {
         "openapi": "3.1.0",
         "info": {"title": "Hookline", "version": __version__},
-        "servers": [{"url": base_url}],
         "paths": paths,
         "security": [{"bearer": []}, {"apiKey": []}],
         "components": {
-            "schemas": inputs["$defs"] | outputs,
+            "schemas": {name: _without_defaults(each) for name, each in components.items()},
             "securitySchemes": {
                 "bearer": {"type": "http", "scheme": "bearer"},
                 "apiKey": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
@@ -76,8 +84,24 @@ def _model_in(body: Any) -> Any:
 
 
 def _body_schema(body: Any) -> Json:
-    reference = {"$ref": _REFERENCE + _model_in(body).__name__}
-    return {"type": "array", "items": reference} if get_args(body) else reference
+    if get_args(body):
+        return {"type": "array", "allOf": [{"$ref": _REFERENCE + _list_component(body)[0]}]}
+    return {"$ref": _REFERENCE + body.__name__}
+
+
+def _list_component(body: Any) -> tuple[str, Json]:
+    """In `allOf`, because a plain list among several bodies makes `openapi-python-client` fail on all."""
+    name = _model_in(body).__name__
+    return f"{name}List", {"allOf": [{"type": "array", "items": {"$ref": _REFERENCE + name}}]}
+
+
+def _without_defaults(component: Json) -> Json:
+    """Tells each default in words. Generators make a field that has one required, or always send it."""
+    for field in component.get("properties", {}).values():
+        if (default := field.pop("default", None)) not in (None, "", [], {}, ()):
+            sentence = f"By default `{msgspec.json.encode(default).decode()}`."
+            field["description"] = f"{field.get('description', '')} {sentence}".lstrip()
+    return component
 
 
 def _operation(route: Route, schemas: dict[Any, Json]) -> Json:
@@ -111,19 +135,27 @@ def _parameters(route: Route) -> list[Json]:
     names = re.findall(r"\{(\w+)\}", route.path)
     in_path = [{"name": name, "in": "path", "required": True, "schema": {"type": "string"}} for name in names]
     query = route.takes("query")
-    fields = query.model_json_schema()["properties"] if query else {}
-    if route.takes_tenant:
-        fields["tenant_id"] = {"type": "string", "description": "For the admin: whose."}
+    model = query.model_json_schema(ref_template="{model}") if query else {}
+    in_query = [
+        {"name": name, "in": "query", "schema": _query_schema(each, model.get("$defs", {}))}
+        | ({"required": True} if name in model.get("required", ()) else {})
+        for name, each in model.get("properties", {}).items()
+    ]
     return [
         *in_path,
-        *({"name": name, "in": "query", "schema": _not_null(each)} for name, each in fields.items()),
+        *in_query,
+        *([_TENANT_ID] if route.takes_tenant else []),
         *([_IDEMPOTENCY_KEY] if route.takes_idempotency_key else []),
     ]
 
 
-def _not_null(schema: Json) -> Json:
-    """A query has no null: an optional parameter is simply left out."""
+def _query_schema(schema: Json, definitions: Json) -> Json:
+    """A query has no null: an optional parameter is simply left out. An enum is written in its place."""
     only: Json = schema.get("anyOf", [schema])[0]
+    if "$ref" in only:
+        return {name: value for name, value in definitions[only["$ref"]].items() if name != "title"}
+    if "items" in only:
+        return only | {"items": _query_schema(only["items"], definitions)}
     return only | {"type": "string"} if isinstance(only.get("type"), list) else only
 
 
