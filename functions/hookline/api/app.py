@@ -62,7 +62,9 @@ def _serve(backend: Backend, route: Route, params: dict[str, str], request: Http
     caller, query, query_model = Caller(), {}, route.takes("query")
     if route.needs is not Access.PUBLIC:
         caller = authenticate(backend, request)
-        query = request.query_with((query_model or Input).LISTS)
+        model = query_model or Input
+        only = {"tenant_id", *model.model_fields} if route.ignores_unknown_parameters else None
+        query = request.query_with(model.LISTS, only)
         if role := role_of(caller):
             authorise_console(caller, role, route)
         else:

@@ -40,14 +40,14 @@ class HttpRequest:
     def query(self) -> dict[str, str]:
         return self.query_with(())
 
-    def query_with(self, lists: Collection[str]) -> dict[str, str]:
+    def query_with(self, lists: Collection[str], only: Collection[str] | None = None) -> dict[str, str]:
         """The values of each of `lists`, whose name may end in `[]`, are joined with commas."""
         pairs = parse_qsl(self._event.get("rawQueryString") or "", keep_blank_values=True)
         query: dict[str, str] = {}
         for name, value in pairs:
             if (listed := name.partition("[")[0]) in lists:
                 query[listed] = f"{query[listed]},{value}" if listed in query else value
-            elif query.setdefault(name, value) != value:
+            elif (only is None or name in only) and query.setdefault(name, value) != value:
                 raise json_text.given_twice(name)
         return query
 

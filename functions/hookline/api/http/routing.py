@@ -61,6 +61,7 @@ class Route:
     kept_answer: KeptAnswer | None = None
     # A POST that changes nothing, so that there is nothing for an idempotency key to keep.
     only_reads: bool = False
+    ignores_unknown_parameters: bool = False
     # For the scope of an idempotency key, where a body names tenants otherwise than by a field `tenant_id`.
     tenants_in: Callable[[Call, Any], Iterable[str]] | None = None
     # For the same, where the path names a tenant by a name that can pass to another.

@@ -1,5 +1,6 @@
 """Applications, which are tenants."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace as replace_span
@@ -12,8 +13,9 @@ from hookline.api.admin.tenants import change_tenant
 from hookline.api.auth import Access
 from hookline.api.call import Call
 from hookline.api.dialects.svix.lookup import application, find_application, is_application
-from hookline.api.dialects.svix.paging import ListResponse, OrderedQuery, Pager
+from hookline.api.dialects.svix.paging import ListResponse, OrderedQuery, Pager, keys_like
 from hookline.api.dialects.svix.protocol import (
+    STAMPS,
     Metadata,
     Out,
     Query,
@@ -28,7 +30,7 @@ from hookline.api.http.inputs import Alias, TenantId
 from hookline.api.http.views import Timestamp
 from hookline.aws.dynamodb.ranges import Span
 from hookline.model.errors import Invalid, Taken
-from hookline.model.ids import new_id
+from hookline.model.ids import ID_PATTERN, new_id, time_prefix
 from hookline.model.tenants import Permission, Tenant
 from hookline.model.times import iso
 from hookline.pipeline.erasure.tenants import start_erasing
@@ -36,10 +38,12 @@ from hookline.pipeline.erasure.tenants import start_erasing
 route = SvixRoutes()
 
 PROFILE = "svix"
-_Name = Annotated[str, Field(min_length=1, max_length=256)]
+_Name = Annotated[str, Field(min_length=1, max_length=2048)]
 
 
 class _Fields(Throttled):
+    IGNORED = ("id", *STAMPS)
+
     uid: Alias | None = None
     metadata: Metadata | None = None
 
@@ -82,7 +86,13 @@ def list_applications(call: Call, query: ApplicationQuery) -> ListResponse[Appli
     """List applications, oldest first."""
     if query.exclude_apps_with_svix_play_endpoints:
         raise Invalid("is not supported", "?exclude_apps_with_svix_play_endpoints")
-    pager = Pager(query, Span(descending=query.order == "descending"))
+
+    def key_of_id(name: str) -> str | None:
+        tenant = call.store.tenants.get(name) if re.fullmatch(ID_PATTERN, name) else None
+        return f"{time_prefix(tenant.created_at)}_{name}" if tenant else None
+
+    key_of = keys_like(f"[0-9a-f]{{12}}_{ID_PATTERN}", key_of_id)
+    pager = Pager(query, Span(descending=query.order == "descending"), key_of)
 
     def is_listed(tenant: Tenant) -> bool:
         if not tenant.subscriptions:

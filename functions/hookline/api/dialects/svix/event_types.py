@@ -1,7 +1,7 @@
 """Event types. As in Svix, their `schemas` describe payloads and are not enforced."""
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import msgspec
 from msgspec.structs import replace
@@ -9,8 +9,16 @@ from msgspec.structs import replace
 from hookline.api.admin.event_types import MAX_EXAMPLE_BYTES
 from hookline.api.auth import Access
 from hookline.api.call import Call
-from hookline.api.dialects.svix.paging import ListResponse, OrderedQuery, Pager
-from hookline.api.dialects.svix.protocol import Body, FeatureFlag, FeatureFlags, Out, Query, SvixRoutes
+from hookline.api.dialects.svix.paging import ListResponse, OrderedQuery, Pager, keys_like
+from hookline.api.dialects.svix.protocol import (
+    STAMPS,
+    Body,
+    FeatureFlag,
+    FeatureFlags,
+    Out,
+    Query,
+    SvixRoutes,
+)
 from hookline.api.http.errors import ApiError, not_found
 from hookline.api.http.gateway import HttpResponse
 from hookline.api.http.inputs import Description, Name, TypeName, at_most_bytes
@@ -18,7 +26,7 @@ from hookline.api.http.views import Timestamp
 from hookline.aws.dynamodb.ranges import Span
 from hookline.model.errors import Invalid
 from hookline.model.event.catalogue import OWN_TYPES, EventType, Presentation
-from hookline.model.ids import SYSTEM_TENANT, check_type_name
+from hookline.model.ids import SYSTEM_TENANT, TYPE_PATTERN, check_type_name
 from hookline.model.schemas import check_schema
 from hookline.model.times import iso
 from hookline.pipeline.tenancy import TenantContext
@@ -28,6 +36,8 @@ _ONE = "/api/v1/event-type/{event_type_name}"
 
 
 class EventTypePatch(Body):
+    IGNORED: ClassVar[tuple[str, ...]] = ("name", *STAMPS)  # the path names the type
+
     description: Description | None = None
     archived: bool | None = None
     deprecated: bool | None = None
@@ -42,6 +52,8 @@ class EventTypeUpdate(EventTypePatch):
 
 
 class EventTypeIn(EventTypeUpdate):
+    IGNORED = STAMPS
+
     name: TypeName
 
 
@@ -70,7 +82,8 @@ class EventTypeOut(Out, kw_only=True):
 @route("GET /api/v1/event-type", Access.ANY_KEY)
 def list_event_types(call: Call, query: EventTypeQuery) -> ListResponse[EventTypeOut]:
     """List the registered event types by name."""
-    context, pager = _context(call), Pager(query, Span(descending=query.order == "descending"))
+    context = _context(call)
+    pager = Pager(query, Span(descending=query.order == "descending"), keys_like(TYPE_PATTERN))
     names = sorted(
         (name for name in context.registered_types if name in pager.span), reverse=pager.span.descending
     )
@@ -216,7 +229,7 @@ def _named(call: Call) -> tuple[str, EventType]:
 
 def _out(name: str, entry: EventType, *, with_content: bool = True) -> EventTypeOut:
     shown = entry.presentation or Presentation()
-    schemas = shown.schemas or ({"1": entry.schema} if isinstance(entry.schema, dict) else None)
+    schemas = shown.schemas or ({"1": entry.schema} if isinstance(entry.schema, dict) else shown.schemas)
     return EventTypeOut(
         name=name,
         description=entry.description,

@@ -6,9 +6,11 @@ from dataclasses import replace
 from hookline.api.call import Call
 from hookline.api.http.errors import not_found
 from hookline.model.event.events import StoredEvent
-from hookline.model.ids import ALIAS_PATTERN, ID_PATTERN, SYSTEM_TENANT, digest
+from hookline.model.ids import ALIAS_PATTERN, ID_PATTERN, POSITION_PATTERN, SYSTEM_TENANT, digest
 from hookline.model.subscriptions import Subscription
 from hookline.model.tenants import Tenant
+
+ENDPOINT_ID = "whsub_[0-9a-f]{24}"
 
 
 def is_application(tenant: Tenant) -> bool:
@@ -42,7 +44,7 @@ def application(call: Call) -> Tenant:
 
 def find_endpoint(call: Call, app: Tenant, name: str) -> Subscription | None:
     subscriptions = call.store.subscriptions
-    if re.fullmatch("whsub_[0-9a-f]{24}", name) and (found := subscriptions.get(app.tenant_id, name)):
+    if re.fullmatch(ENDPOINT_ID, name) and (found := subscriptions.get(app.tenant_id, name)):
         return found
     return subscriptions.with_alias(app, name) if re.fullmatch(ALIAS_PATTERN, name) else None
 
@@ -77,3 +79,11 @@ def message(call: Call, app: Tenant) -> StoredEvent:
     if found := find_message(call, app, call.params["msg_id"]):
         return found
     raise not_found("message")
+
+
+def position_of(call: Call, app: Tenant, name: str) -> str | None:
+    """For an iterator of messages, which is a position or a message's id."""
+    if re.fullmatch(POSITION_PATTERN, name):
+        return name
+    found = find_message(call, app, name)
+    return found.position if found else None

@@ -1,6 +1,10 @@
-"""Svix's lists, which can be paged both ways. An iterator is an item's key, with `-` in front to go back."""
+"""Svix's lists, which can be paged both ways. An iterator is an item's key, with `-` in front to go back.
 
-from collections.abc import Iterable
+Svix's own iterators are ids, and programs count on that, so an item's id is taken in place of its key.
+"""
+
+import re
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Annotated, Generic, Literal, TypeVar
 
@@ -11,6 +15,7 @@ from hookline.api.dialects.svix.protocol import Out, Query
 from hookline.api.http.inputs import Time
 from hookline.api.http.paging import MAX_PAGE_BYTES
 from hookline.aws.dynamodb.ranges import Span
+from hookline.model.errors import Invalid
 
 T = TypeVar("T")
 
@@ -26,7 +31,7 @@ class ListResponse(Out, Generic[T], kw_only=True):
 
 class PageQuery(Query):
     limit: Annotated[int, Field(ge=1, le=250)] = 50
-    iterator: Annotated[str, Field(pattern=r"^[!-~]{1,200}$")] | None = None
+    iterator: Annotated[str, Field(pattern=r"^[!-~]{1,300}$")] | None = None
 
 
 class OrderedQuery(PageQuery):
@@ -34,7 +39,6 @@ class OrderedQuery(PageQuery):
 
 
 class TimedQuery(PageQuery):
-    iterator: Annotated[str, Field(pattern=r"^-?[0-9a-f]{24,36}$")] | None = None
     before: Time | None = None
     after: Time | None = None
 
@@ -42,12 +46,22 @@ class TimedQuery(PageQuery):
         return Span.of_time(self.after and self.after + 1, self.before and self.before - 1)
 
 
+# Gives the key for an iterator without its `-`, or None if that is none of this list's.
+KeyOf = Callable[[str], str | None]
+
+
+def keys_like(pattern: str, otherwise: KeyOf = lambda name: None) -> KeyOf:
+    return lambda name: name if re.fullmatch(pattern, name) else otherwise(name)
+
+
 class Pager:
-    def __init__(self, query: PageQuery, span: Span, *, from_far_end: bool = False) -> None:
+    def __init__(self, query: PageQuery, span: Span, key_of: KeyOf, *, from_far_end: bool = False) -> None:
         """`span` runs in the order in which the list is shown."""
         self._limit = query.limit
         self._goes_back = query.iterator.startswith("-") if query.iterator else from_far_end
-        cursor = query.iterator and query.iterator.removeprefix("-")
+        cursor = query.iterator and key_of(query.iterator.removeprefix("-"))
+        if query.iterator and cursor is None:
+            raise Invalid("is neither an iterator of this list nor the id of one of its items", "?iterator")
         self.span = replace(span, descending=span.descending != self._goes_back).past(cursor)
         self.wanted = query.limit + 1
 

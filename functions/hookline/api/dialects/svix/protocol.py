@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, NoReturn, Self
+from typing import Annotated, Any, ClassVar, NoReturn, Self
 
 from msgspec import Struct
 from pydantic import (
@@ -24,6 +24,7 @@ from hookline.api.http.routing import ErrorStyle, Handler, Routes
 from hookline.model.errors import Invalid, InvalidUrl, LimitExceeded
 from hookline.model.tenants import Permission
 
+STAMPS = ("createdAt", "updatedAt")
 _IN_QUERY = "?"
 _THEIR_NAMES = {
     "alias": "uid",
@@ -90,13 +91,25 @@ class SvixRoutes(Routes):
         super().__init__("Svix", ErrorStyle(SvixError, _shaped, _status_of, more_statuses=(422, 423, 501)))
 
     def __call__(self, line: str, needs: Permission | Access, **options: Any) -> Callable[[Handler], Handler]:
+        options["ignores_unknown_parameters"] = True  # as Svix does
         if "{app_id}" in line:
             options["tenant_in_path"] = application_in_path
         return super().__call__(line, needs, takes_tenant=isinstance(needs, Permission), **options)
 
 
 class Body(Input):
+    """An unknown field is refused, where Svix ignores it: a misspelt filter would let everything through."""
+
     model_config = ConfigDict(alias_generator=to_camel)
+    # What an answer has beside the fields that can be set, so that one can be changed and sent back.
+    IGNORED: ClassVar[tuple[str, ...]] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_ignored(cls, values: object) -> object:
+        if isinstance(values, dict):
+            return {name: value for name, value in values.items() if name not in cls.IGNORED}
+        return values
 
     def either(self, field: str, older: str) -> Any:
         """The value of a field that SDK 1 and SDK 2 name differently."""

@@ -7,9 +7,17 @@ from pydantic import Field
 from hookline.api.call import Call
 from hookline.api.dialects.svix.applications import PROFILE
 from hookline.api.dialects.svix.endpoints.secrets import headers_to_move, secret_fields, with_urls_password
-from hookline.api.dialects.svix.lookup import application, endpoint, find_endpoint, naming
-from hookline.api.dialects.svix.paging import ListResponse, OrderedQuery, Pager
-from hookline.api.dialects.svix.protocol import Metadata, Out, SvixRoutes, Throttled, as_strings, whole_rate
+from hookline.api.dialects.svix.lookup import ENDPOINT_ID, application, endpoint, find_endpoint, naming
+from hookline.api.dialects.svix.paging import ListResponse, OrderedQuery, Pager, keys_like
+from hookline.api.dialects.svix.protocol import (
+    STAMPS,
+    Metadata,
+    Out,
+    SvixRoutes,
+    Throttled,
+    as_strings,
+    whole_rate,
+)
 from hookline.api.http.gateway import HttpResponse
 from hookline.api.http.inputs import NUMBER, Alias, Channels, Description, TypePatterns, validated
 from hookline.api.http.views import Timestamp
@@ -33,6 +41,8 @@ _REPLACED_BY_PUT = (
 
 
 class _Fields(Throttled):
+    IGNORED = ("id", *STAMPS)
+
     description: Description | None = None
     uid: Alias | None = None
     disabled: bool | None = None
@@ -85,7 +95,7 @@ class EndpointOut(Out, kw_only=True):
 @route("GET /api/v1/app/{app_id}/endpoint", READ)
 def list_endpoints(call: Call, query: OrderedQuery) -> ListResponse[EndpointOut]:
     """List an application's endpoints, newest first."""
-    pager = Pager(query, Span(descending=query.order != "ascending"))
+    pager = Pager(query, Span(descending=query.order != "ascending"), keys_like(ENDPOINT_ID))
     walk = call.store.subscriptions.walk(application(call), pager.span, pager.wanted)
     return pager.page((key, endpoint_out(each) if each else None) for key, each in walk)
 

@@ -1,5 +1,6 @@
 """Attempts, and how a message stands at an endpoint. Both are read from deliveries."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from enum import IntEnum
@@ -9,9 +10,9 @@ from msgspec.structs import asdict
 
 from hookline.api.call import Call
 from hookline.api.dialects.svix.endpoints.routes import EndpointOut, endpoint_out
-from hookline.api.dialects.svix.lookup import application, endpoint, message
+from hookline.api.dialects.svix.lookup import ENDPOINT_ID, application, endpoint, message
 from hookline.api.dialects.svix.messages.views import MessageOut, MessageQuery, stored_message_out
-from hookline.api.dialects.svix.paging import ListResponse, PageQuery, Pager
+from hookline.api.dialects.svix.paging import KeyOf, ListResponse, PageQuery, Pager, keys_like
 from hookline.api.dialects.svix.protocol import Out, Query, SvixRoutes
 from hookline.api.history.deliveries import require_active
 from hookline.api.history.delivery_views import shown
@@ -35,6 +36,7 @@ route = SvixRoutes()
 _APP = "/api/v1/app/{app_id}"
 _MESSAGE = f"{_APP}/msg/{{msg_id}}"
 READ = Permission.EVENTS_READ
+_ATTEMPT_ID = re.compile("atmpt_(?P<time>[0-9a-f]{12})(?P<position>[0-9a-f]{24})(?P<endpoint>[0-9a-f]{24})")
 
 
 class MessageStatus(IntEnum):
@@ -126,7 +128,7 @@ def list_attempts_by_endpoint(call: Call, query: AttemptQuery) -> ListResponse[M
     # An attempt after a time may belong to a message from a whole retry schedule earlier.
     schedule = Terms.of(found, call.services.profiles.or_default(found.profile)).schedule
     earliest = query.after and query.after - round(schedule.span * (1 + schedule.jitter)) - 60 * SECOND
-    pager = Pager(query, Span.of_time(earliest, query.before))
+    pager = Pager(query, Span.of_time(earliest, query.before), _keys(r"\g<position>\g<time>"))
     # An attempt's key is its delivery's position and its own time, so a page can end within a delivery.
     deliveries = replace(pager.span, low=pager.span.low[:23], high=pager.span.high[:24] + "~")
     needs_events = bool(query.channel or query.with_msg)
@@ -152,7 +154,7 @@ def list_attempts_by_message(call: Call, query: MessageAttemptQuery) -> ListResp
     app = application(call)
     stored = message(call, app)
     only = endpoint(call, app, query.endpoint_id) if query.endpoint_id else None
-    return Pager(query, Span()).page_of(
+    return Pager(query, Span(), _keys(r"\g<time>\g<endpoint>")).page_of(
         (
             _key_of(subscription, attempt),
             _listed_attempt(call, query, subscription, delivery, attempt, stored),
@@ -184,7 +186,7 @@ def list_attempts_of_message_to_endpoint(
 def list_attempted_messages(call: Call, query: DeliveryQuery) -> ListResponse[EndpointMessageOut]:
     """List the messages that were meant for an endpoint, newest first, with how each stands."""
     found = endpoint(call)
-    pager = Pager(query, query.span(), from_far_end=query.after is not None and query.before is None)
+    pager = query.pager(call, application(call))
 
     def walk() -> Iterator[tuple[str, EndpointMessageOut | None]]:
         for delivery, stored in _history(call, found, pager.span, pager.wanted, with_events=True):
@@ -202,7 +204,7 @@ def list_attempted_messages(call: Call, query: DeliveryQuery) -> ListResponse[En
 def list_attempted_destinations(call: Call, query: PageQuery) -> ListResponse[MessageEndpointOut]:
     """List the endpoints that a message was meant for, with how it stands at each."""
     app = application(call)
-    return Pager(query, Span(descending=False)).page_of(
+    return Pager(query, Span(descending=False), keys_like(ENDPOINT_ID)).page_of(
         (each.subscription_id, MessageEndpointOut(**asdict(endpoint_out(each)), **_standing(delivery)))
         for each, delivery in _deliveries_of(call, app, message(call, app))
     )
@@ -236,7 +238,11 @@ def named_attempt(call: Call) -> tuple[Subscription, Delivery, Attempt]:
     stored, found = message(call, app), endpoint(call, app, f"whsub_{attempt_id[-24:]}")
     for _, delivery in _deliveries_of(call, app, stored, found):
         for attempt in delivery.history if delivery else ():
-            if delivery and attempt_id == f"atmpt_{_key_of(found, attempt)}":
+            # Earlier releases gave ids without the position.
+            if delivery and attempt_id in (
+                _id_of(found, delivery, attempt),
+                f"atmpt_{_key_of(found, attempt)}",
+            ):
                 return found, delivery, attempt
     raise not_found("attempt")
 
@@ -289,6 +295,22 @@ def _key_of(subscription: Subscription, attempt: Attempt) -> str:
     return time_prefix(attempt.at) + subscription.subscription_id.removeprefix("whsub_")
 
 
+def _id_of(subscription: Subscription, delivery: Delivery, attempt: Attempt) -> str:
+    """With the message's position, since one batch makes several attempts in the same millisecond."""
+    key = _key_of(subscription, attempt)
+    return f"atmpt_{key[:12]}{delivery.ref.position}{key[12:]}"
+
+
+def _keys(template: str) -> KeyOf:
+    """`template` makes a list's key from the parts of an attempt's id."""
+
+    def key_of_id(name: str) -> str | None:
+        parts = _ATTEMPT_ID.fullmatch(name)
+        return parts.expand(template) if parts else None
+
+    return keys_like("[0-9a-f]{24,36}", key_of_id)
+
+
 def _status_of_attempt(attempt: Attempt) -> MessageStatus:
     return MessageStatus.SUCCESS if attempt.ok else MessageStatus.FAIL
 
@@ -312,7 +334,7 @@ def _listed_attempt(
 def _attempt_out(subscription: Subscription, delivery: Delivery, attempt: Attempt) -> MessageAttemptOut:
     status = _status_of_attempt(attempt)
     return MessageAttemptOut(
-        id=f"atmpt_{_key_of(subscription, attempt)}",
+        id=_id_of(subscription, delivery, attempt),
         msg_id=delivery.ref.event_id,
         endpoint_id=subscription.subscription_id,
         url=subscription.url,

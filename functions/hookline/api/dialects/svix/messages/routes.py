@@ -15,7 +15,7 @@ from hookline.api.dialects.svix.messages.views import (
     message_out,
     stored_message_out,
 )
-from hookline.api.dialects.svix.paging import ListResponse, Pager
+from hookline.api.dialects.svix.paging import ListResponse
 from hookline.api.dialects.svix.protocol import Body, Out, Query, SvixRoutes
 from hookline.api.http.errors import conflict
 from hookline.api.http.inputs import Channels, TypeName, validated
@@ -53,7 +53,8 @@ def _with_payload(answer: bytes, payload: Raw) -> bytes:
 def _restore_payload(call: Call, answer: bytes) -> bytes:
     app, message_id = find_application(call, call.params["app_id"]), msgspec.json.decode(answer)["id"]
     stored = app and find_message(call, app, message_id)
-    with_content = validated(ContentQuery, {"with_content": call.request.query.get("with_content") or True})
+    asked = call.request.query_with((), ["with_content"]).get("with_content")
+    with_content = validated(ContentQuery, {"with_content": asked or True})
     if not (stored and with_content.with_content):
         return answer
     return _with_payload(answer, stored_message_out(call, stored, with_content=True).payload)
@@ -89,8 +90,8 @@ def create_message(call: Call, query: ContentQuery) -> MessageOut:
 @route(f"GET {_ALL}", Permission.EVENTS_READ)
 def list_messages(call: Call, query: MessageQuery) -> ListResponse[MessageOut]:
     """List messages, newest first. With `after` alone, the page holds those that follow it most closely."""
-    context = call.context(application(call).tenant_id)
-    pager = Pager(query, query.span(), from_far_end=query.after is not None and query.before is None)
+    app = application(call)
+    context, pager = call.context(app.tenant_id), query.pager(call, app)
 
     def walk() -> Iterator[tuple[str, MessageOut | None]]:
         for key, stored in call.store.events.walk(context.tenant_id, pager.span, pager.wanted, call.now):

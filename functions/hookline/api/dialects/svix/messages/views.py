@@ -1,5 +1,6 @@
 """An event as a message, and the filters that lists of messages and of attempts share."""
 
+from functools import partial
 from typing import Annotated, Any
 
 import msgspec
@@ -7,14 +8,15 @@ from msgspec import Raw
 from pydantic import BeforeValidator, Field
 
 from hookline.api.call import Call
-from hookline.api.dialects.svix.lookup import message_id_for
-from hookline.api.dialects.svix.paging import TimedQuery
-from hookline.api.dialects.svix.protocol import Out
+from hookline.api.dialects.svix.lookup import message_id_for, position_of
+from hookline.api.dialects.svix.paging import Pager, TimedQuery
+from hookline.api.dialects.svix.protocol import Out, unsupported
 from hookline.api.http.inputs import Channel, TypeName
 from hookline.api.http.views import Timestamp
 from hookline.aws.bucket import Gone
 from hookline.model.event.events import EMPTY_OBJECT, Event, StoredEvent
 from hookline.model.ids import time_of
+from hookline.model.tenants import Tenant
 from hookline.model.times import Millis, iso
 
 _EXPIRED = Raw(b'{"expired":true}')
@@ -39,6 +41,12 @@ class MessageQuery(TimedQuery):
     event_types: Annotated[list[TypeName], Field(max_length=200), BeforeValidator(_split)] | None = None
     channel: Channel | None = None
     with_content: bool = True
+    # Named, since to ignore a filter would give a wrong list.
+    tag: Annotated[str, unsupported("messages have no tags; use channels")] | None = None
+
+    def pager(self, call: Call, app: Tenant) -> Pager:
+        from_far_end = self.after is not None and self.before is None
+        return Pager(self, self.span(), partial(position_of, call, app), from_far_end=from_far_end)
 
     def passes_type(self, event_type: str) -> bool:
         return not self.event_types or event_type in self.event_types
