@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 import requests
 
-from hookline.model.api_documents import read_types
+from hookline.model.api_documents import Reading, read_types
 from hookline.model.api_documents.parsing import parse_document
 from hookline.model.errors import Invalid
 from hookline.model.event.catalogue import EventType, Presentation
@@ -404,3 +404,23 @@ def test_aliases_are_measured_before_they_are_written_out(text, limit):
 )
 def test_aliases_within_the_limit_cannot_make_a_vast_schema(text):
     assert "larger than the limit of 64 KB" in read(text)["a"].notes[-1]
+
+
+def places(node):
+    for key in node if isinstance(node, dict) else range(len(node)) if isinstance(node, list) else ():
+        yield node, key
+        yield from places(node[key])
+
+
+@pytest.mark.parametrize("dialect", [{}, {"$schema": "http://json-schema.org/draft-03/schema#"}])
+def test_no_damage_to_one_webhook_stops_another(dialect):
+    data = {"allOf": [closed(a={"enum": ["x"], "pattern": "x"})], "oneOf": [TEXT], "$defs": {"a": {}}}
+    body = closed(type={"const": "x"}, data=data) | dialect
+    bad = json.loads(json.dumps(hook(body, examples={"a": {"value": {"data": {}}}})))
+    for node, key in list(places(bad)):
+        original = node[key]
+        for node[key] in (None, True, 1, "", [[]], {"$ref": "#"}):
+            for unwrap in (True, False):
+                root = {"openapi": "3.1.0", "webhooks": {"bad": bad, "good": hook(True)}}
+                assert read_types(root, Reading(unwrap)).types[-1].name == "good"
+        node[key] = original

@@ -243,3 +243,11 @@ def test_an_import_refuses_aliases_that_stand_for_a_gigabyte(svix):
     hook = "{a: {post: {requestBody: {content: {application/json: {example: *l6}}}}}}"
     spec = f"l0: &l0 {'x' * 1000}\n{levels}webhooks: {hook}"
     assert svix.refused("POST", "event-type/import/openapi", {"specRaw": spec}) == ["body.specRaw"]
+
+
+@pytest.mark.parametrize(("count", "limit"), [(100, "4 MiB"), (301, "300 types")])
+def test_an_import_refuses_references_that_stand_for_too_much(svix, count, limit):
+    hook = {"post": {"requestBody": {"content": {"application/json": {"schema": {"title": "x" * 60_000}}}}}}
+    spec = {"webhooks": {f"t{number}": {"$ref": "#/hook"} for number in range(count)}, "hook": hook}
+    answer = svix.request("POST", "event-type/import/openapi", {"spec": spec})
+    assert (answer.status, limit in answer.json["detail"][0]["msg"]) == (422, True)

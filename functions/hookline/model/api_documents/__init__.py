@@ -35,6 +35,9 @@ class Reading:
     unwrap: bool = True  # a body that is an envelope gives the schema and examples of its `data`
     data_field: str | None = None  # the field that holds the data, in each body that has it
     names_from_body: bool = False
+    # For a reader whose time is short, since references let a small document describe any amount.
+    max_types: int | None = None
+    max_bytes: int | None = None  # of all the schemas together
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,9 @@ def read_types(root: object, reading: Reading = Reading()) -> Described:
     document, remarks, sound = Document(root), Remarks(), 0
     types: dict[str, DescribedType] = {}
     faults: list[Invalid] = []
-    for message in (asyncapi if "asyncapi" in root else openapi).messages(document, remarks):
+    messages = list((asyncapi if "asyncapi" in root else openapi).messages(document, remarks))
+    _check_size(document, messages, reading)
+    for message in messages:
         with remarks.leaving_out(message.name):
             described = _without_body(message)
             try:
@@ -95,6 +100,23 @@ def read_types(root: object, reading: Reading = Reading()) -> Described:
     return Described(
         _named(list(types.values()), reading), list(dict.fromkeys(remarks.notes)), bool(remarks.faults)
     )
+
+
+def _check_size(document: Document, messages: list[Message], reading: Reading) -> None:
+    """Before any schema is checked, which takes far longer than measuring it."""
+    if reading.max_types and len({each.name for each in messages}) > reading.max_types:
+        raise LimitExceeded(f"describes more than the limit of {reading.max_types} types")
+    size = 0
+    for message in messages if reading.max_bytes else ():
+        text = None
+        with suppress(Invalid, RecursionError):
+            text = _json(standalone(document, message.schema or {}, None, []), MAX_SCHEMA_BYTES)
+        size += len(text) if text else MAX_SCHEMA_BYTES
+        if reading.max_bytes and size > reading.max_bytes:
+            raise LimitExceeded(
+                f"has more than the limit of {reading.max_bytes // 2**20} MiB of schemas once their "
+                "references are written out; import it in parts"
+            )
 
 
 def _without_body(message: Message) -> DescribedType:
@@ -154,8 +176,9 @@ def _with_schema(
         check_schema(schema, "schema")
     except Invalid as error:
         raise Invalid(f"what the document gives {error.message}") from None
-    if fault := next(contradictions_in(schema), None):
-        notes.append(f"Its schema will refuse real events: {fault}.")
+    with suppress(TypeError, AttributeError):  # what is under a keyword that the dialect lacks is unchecked
+        if fault := next(contradictions_in(schema), None):
+            notes.append(f"Its schema will refuse real events: {fault}.")
     return replace(described, schema=schema).noting(*dict.fromkeys(notes))
 
 

@@ -84,7 +84,10 @@ def _with_traits(document: Document, use: _Use) -> Json:
 
 
 def _name(message: Json, use: _Use) -> str:
-    return str(message.get("name") or message.get("messageId") or use.fallback_name)
+    names = (message.get("name"), message.get("messageId"))
+    return str(
+        next((each for each in names if each and not isinstance(each, list | dict)), use.fallback_name)
+    )
 
 
 def _message(document: Document, use: _Use) -> Message:

@@ -32,7 +32,8 @@ class Remarks:
         """Keeps a fault in one part of the document from stopping the rest."""
         try:
             yield
-        except Invalid as fault:
+        except (Invalid, RecursionError) as error:
+            fault = error if isinstance(error, Invalid) else Invalid("it is nested too deeply")
             self.faults.append(fault)
             self.notes.append(f"{name[:200]} is left out: {fault}.")
 

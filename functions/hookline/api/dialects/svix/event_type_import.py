@@ -22,6 +22,7 @@ Json = dict[str, Any]
 
 # Each is one transaction, and all must be made within the API's 29 s.
 _MAX_CHANGES = 300
+_READING = Reading(unwrap=False, max_types=_MAX_CHANGES, max_bytes=4 * 2**20)
 
 
 class EventTypeImportOpenApiIn(Body):
@@ -90,7 +91,7 @@ def _described(body: EventTypeImportOpenApiIn) -> Described:
         raise Invalid("give either this or specRaw", "spec")
     try:
         spec = body.spec if body.spec_raw is None else parse_document(body.spec_raw.encode())
-        return read_types(spec, Reading(unwrap=False))
+        return read_types(spec, _READING)
     except Invalid as fault:
         raise Invalid(str(fault), "spec" if body.spec_raw is None else "specRaw") from None
 
