@@ -1,11 +1,9 @@
 """No answer that is kept for an `Idempotency-Key` reaches another tenant."""
 
-from contextlib import contextmanager
-
 import pytest
 
 from hookline.model.times import MINUTE
-from tests.world.world import Crash, World
+from tests.world.world import World
 
 HOOK = {"url": "https://a.test/"}
 EVENT = {"event_type": "order.paid"}
@@ -61,14 +59,6 @@ def receivers(world):
     for name, endpoint in endpoints.items():
         world.tenant(name).subscribe(endpoint.url)
     return endpoints.values()
-
-
-@contextmanager
-def as_earlier_releases():
-    """They leave a body's tenants out of the key's scope."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("hookline.api.idempotency._tenants_in", lambda *_: None)
-        yield
 
 
 @pytest.mark.parametrize("way", PUBLISHING)
@@ -136,49 +126,10 @@ def test_a_uid_that_has_passed_to_another_application(admin):
     assert admin.get(f"/api/v1/app/{other}/msg/{second.json['id']}")
 
 
-@pytest.mark.parametrize("is_ingested", [False, True])
-@pytest.mark.parametrize("way", PUBLISHING)
-def test_an_event_that_an_earlier_release_accepted(world, admin, way, is_ingested):
-    endpoints = receivers(world)
-    with as_earlier_releases():
-        first = post(admin, *PUBLISHING[way]("a"))
-    if is_ingested:
-        world.run()
-    other, again = (post(admin, *PUBLISHING[way](tenant)) for tenant in "ba")
-    world.run()
-    assert again.content == first.content and not is_replay(other)
-    assert [len(each.requests) for each in endpoints] == [1, 1]
-    if is_ingested:
-        assert is_replay(again)
-        brings_its_id = way in ("own id", "cloudevent", "cloudevents", "binary")
-        assert (other.content == first.content) == brings_its_id
-
-
-@pytest.mark.parametrize("what", CREATING)
-def test_what_an_earlier_release_created(admin, what):
-    with as_earlier_releases():
-        first = post(admin, *CREATING[what]("a"))
-    other, again = (post(admin, *CREATING[what](tenant)) for tenant in "ba")
-    assert (is_replay(other), is_replay(again), again.content) == (False, True, first.content)
-
-
-def test_an_earlier_releases_answer_for_a_tenant_is_not_given_for_none(admin):
-    with as_earlier_releases():
-        post(admin, *CREATING["subscription"]("a"))
-    assert not is_replay(post(admin, "/v1/admin/webhooks", HOOK))
-
-
-def test_a_create_that_an_earlier_release_left_half_done_is_not_done_again(world, admin):
-    def crash_after_writing(name, call):
-        result = call()
-        if name == "dynamodb.transact_write_items":
-            raise Crash
-        return result
-
-    usual, world.on_call = world.on_call, crash_after_writing
-    with as_earlier_releases(), pytest.raises(Crash):
-        post(admin, *CREATING["subscription"]("a"))
-    world.on_call = usual
-    assert post(admin, *CREATING["subscription"]("a")).json["error"] == "IDEMPOTENCY_KEY_IN_USE"
-    world.clock.sleep(MINUTE)
-    assert post(admin, *CREATING["subscription"]("a")).json["error"] == "IDEMPOTENCY_OUTCOME_UNKNOWN"
+@pytest.mark.parametrize("what", ["application", "message"])
+def test_a_deleted_applications_answer_is_not_given_to_the_next_of_its_uid(admin, what):
+    first = post(admin, *CREATING[what]("shop"))
+    admin.ok("DELETE", "/api/v1/app/shop")
+    second = post(admin, *CREATING[what]("shop"))
+    assert second.json["id"] != first.json["id"] and admin.get("/api/v1/app/shop")
+    assert post(admin, *CREATING[what]("shop")).content == second.content

@@ -26,7 +26,7 @@ from hookline.api.call import Call
 from hookline.api.http.errors import ApiError
 from hookline.api.http.gateway import HttpResponse
 from hookline.api.http.inputs import Input
-from hookline.api.http.routing import OUR_ERRORS, Route
+from hookline.api.http.routing import Route
 from hookline.api.unscoped_answers import is_answer_to
 from hookline.aws.accounts.idempotency import IdempotencyItem, Record
 from hookline.aws.dynamodb.items import Conflict, Versioned
@@ -91,7 +91,7 @@ def answer_once(
     with call.services.telemetry.surviving("could not keep an answer for its idempotency key"):
         kept = route.kept_answer.reduce(response.body) if route.kept_answer else response.body
         answer = item.encrypt(msgspec.msgpack.encode(replace(response, body=kept)))
-        tenant = route.tenant_in_path(call) if route.tenant_in_path else None
+        tenant = route.tenant_by_alias(call) if route.tenant_by_alias else None
         made_for = item.fingerprint(tenant.tenant_id) if tenant else None
         done = msgspec.structs.replace(claim.value, running_until=0, answer=answer, made_for=made_for)
         item.write(done, claim)
@@ -114,13 +114,11 @@ def _is_for_others(
 ) -> bool:
     """Whether a tenant has been erased since the first request, or its name has passed to another."""
     ended_by = _claimed_at(record) + _LONGEST_RUN
-    if route.tenant_in_path:
-        tenant = route.tenant_in_path(call)
-        if tenant and record.made_for:
-            return record.made_for != item.fingerprint(tenant.tenant_id)
+    if route.tenant_by_alias:
+        tenant = route.tenant_by_alias(call)
+        if record.made_for:
+            return tenant is None or record.made_for != item.fingerprint(tenant.tenant_id)
         return tenant is not None and tenant.created_at > ended_by
-    if route.errors is not OUR_ERRORS:  # the names in a dialect's body are not tenants' ids
-        return False
     # A tenant's keys are erased with it, and no erasure is over within one request's time.
     if call.caller.tenant or call.now <= ended_by:
         return False

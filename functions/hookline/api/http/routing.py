@@ -64,8 +64,8 @@ class Route:
     ignores_unknown_parameters: bool = False
     # For the scope of an idempotency key, where a body names tenants otherwise than by a field `tenant_id`.
     tenants_in: Callable[[Call, Any], Iterable[str]] | None = None
-    # For the same, where the path names a tenant by a name that can pass to another.
-    tenant_in_path: Callable[[Call], Tenant | None] | None = None
+    # For the same, where the request names its tenant by a name that can pass to another.
+    tenant_by_alias: Callable[[Call], Tenant | None] | None = None
 
     @property
     def takes_idempotency_key(self) -> bool:

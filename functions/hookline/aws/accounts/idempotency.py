@@ -26,7 +26,7 @@ class Record(Struct, frozen=True, kw_only=True, omit_defaults=True):
     expires_at: Millis
     running_until: Millis = 0
     answer: bytes | None = None  # encrypted
-    made_for: str | None = None  # the fingerprint of the tenant that the path named
+    made_for: str | None = None  # the fingerprint of the tenant that an alias stood for
 
 
 class IdempotencyItem:

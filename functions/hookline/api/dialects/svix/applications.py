@@ -26,7 +26,7 @@ from hookline.api.dialects.svix.protocol import (
 )
 from hookline.api.http.errors import not_found
 from hookline.api.http.gateway import HttpResponse
-from hookline.api.http.inputs import Alias, TenantId
+from hookline.api.http.inputs import Alias, TenantId, read_body
 from hookline.api.http.views import Timestamp
 from hookline.aws.dynamodb.ranges import Span
 from hookline.model.errors import Invalid, Taken
@@ -117,7 +117,19 @@ def _names_in(call: Call, body: ApplicationIn) -> Iterable[str]:
     return filter(None, (body.uid, body.imported_id))
 
 
-@route("POST /api/v1/app", Access.ADMIN, status=201, other_status=200, tenants_in=_names_in)
+def _named_in_body(call: Call) -> Tenant | None:
+    body = read_body(ApplicationIn, call.request.text)
+    return find_application(call, body.uid or body.imported_id or "")
+
+
+@route(
+    "POST /api/v1/app",
+    Access.ADMIN,
+    status=201,
+    other_status=200,
+    tenants_in=_names_in,
+    tenant_by_alias=_named_in_body,
+)
 def create_application(
     call: Call, body: ApplicationIn, query: CreationQuery
 ) -> ApplicationOut | HttpResponse:

@@ -93,7 +93,7 @@ class SvixRoutes(Routes):
     def __call__(self, line: str, needs: Permission | Access, **options: Any) -> Callable[[Handler], Handler]:
         options["ignores_unknown_parameters"] = True  # as Svix does
         if "{app_id}" in line:
-            options["tenant_in_path"] = application_in_path
+            options["tenant_by_alias"] = application_in_path
         return super().__call__(line, needs, takes_tenant=isinstance(needs, Permission), **options)
 
 
