@@ -80,16 +80,16 @@ class Plan:
     def _add(self, action, gaps=None, **given):
         self.steps.append(Step(action, given, self._random.choice(gaps or self._gaps)))
 
-    def _publish(self, party, counts=(1, 2, 3, 7)):
+    def _publish(self, party, counts=(1, 2, 3, 7), gaps=None):
         rng = self._random
         count = max(1, min(rng.choice(counts), _MAX_EVENTS - self._events))
         keys = {self._events + n: rng.choice([None, None, "k", "l"]) for n in range(count)}
         self._events += count
-        self._add("publish", keys=keys)
+        self._add("publish", gaps, keys=keys)
 
     def _backlog(self, party):
         rng = self._random
-        lasts = rng.choices([20 * SECOND, 90 * SECOND, 8 * MINUTE, 5 * HOUR], [30, 40, 27, 3])[0]
+        lasts = rng.choices([20 * SECOND, 90 * SECOND, 8 * MINUTE, 5 * HOUR], [30, 40, 28, 2])[0]
         ailment = rng.choice(["down", "down", "busy", "redirects", "hangs", "no tokens"])
         ailment = rng.choice([ailment, "redirects"]) if lasts > HOUR else ailment
         has_auth = self.subscriptions[party]["auth"]
@@ -100,7 +100,7 @@ class Plan:
             ailment=ailment if has_auth or ailment != "no tokens" else "down",
             lasts=lasts,
         )
-        self._publish(party, counts=(4, 7, 10, 10))
+        self._publish(party, counts=[10] if lasts > HOUR else (4, 7, 10, 10))
         if lasts > HOUR:
             self.subscriptions[party] |= {"retry_schedule": SIX_DAYS}
             self.steps[-1] = self.steps[-1]._replace(gap=lasts - MINUTE)
@@ -196,6 +196,9 @@ class Plan:
     def _outage(self, party):
         rng = self._random
         lasts = rng.choices([MINUTE, 6 * MINUTE, 20 * MINUTE, 90 * MINUTE, DAY], [40, 44, 8, 7.6, 0.4])[0]
+        if rng.random() < 0.4:  # so that a retry falls due in it
+            self._add("ail", [0], party=party, ailment="down", lasts=3 * SECOND)
+            self._publish(party, counts=[1, 2], gaps=[SECOND])
         self._add("outage", of=rng.choice(["table", "writes"]), lasts=lasts)
 
     def _crash(self, party):
