@@ -64,7 +64,12 @@ class Stream:
         record = {
             "eventName": kind,
             "eventSourceARN": self._arn,
-            "dynamodb": {"Keys": key, "SequenceNumber": str(next(self._numbers)), **images},
+            "dynamodb": {
+                "ApproximateCreationDateTime": self._clock.now() // SECOND,
+                "Keys": key,
+                "SequenceNumber": str(next(self._numbers)),
+                **images,
+            },
         }
         if any(_matches(pattern, record) for pattern in patterns):
             # Only one item's changes are sure to share a shard.

@@ -3,13 +3,14 @@
 import math
 from itertools import combinations, pairwise
 
-from hookline.model.times import HOUR, MINUTE, SECOND
+from hookline.model.times import MINUTE, SECOND
 from hookline.runtime import grouped
 from tests.simulation.mixed.customers import RETRY_AFTER
 
 # SQS waits in whole seconds, and a task may change queues or wait for its batch's scripts.
 _LEEWAY = 15 * SECOND
 _FAILURES_THAT_OPEN_A_CIRCUIT = 10
+_REPEATS_OF_A_MESSAGE = 3
 
 
 def calm_until(day, but=("stream", "sweeps")):
@@ -65,7 +66,8 @@ def repeats_back_off_while_our_writes_fail(day):
     for start, end in day.faults.troubles["writes"]:
         for delivery in day.deliveries:
             repeats = sum(start <= each.at < end for each in delivery.requests)
-            allowed = (12 + 2 * (end - start) // HOUR) * (1 + len(delivery.reruns))
+            messages = 1 + len(delivery.reruns) + len(delivery.party.retried_at)
+            allowed = (1 + _REPEATS_OF_A_MESSAGE) * messages
             if not day.weather.queue_faults:  # each duplicate of a message makes repeats of its own
                 assert repeats <= allowed, f"{repeats} requests in {end - start} ms: {delivery}"
 
