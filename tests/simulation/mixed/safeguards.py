@@ -86,7 +86,9 @@ def _was_lucky(day, delivery):
     if any(at <= success.at for at in delivery.reruns):
         return True
     failed = [each for each in delivery.attempts if each.at < success.at]
-    if _back_at(party) + SECOND <= _plain_last(delivery) + sum(each.end - each.at for each in failed):
+    ingest_took = delivery.created_at - delivery.event.published_at
+    last = _plain_last(delivery) - ingest_took + sum(each.end - each.at for each in failed)
+    if _back_at(party) + SECOND <= last:
         return False
     delayed = any(party.limit.during(0, success.at)) or day.ordering_of(delivery.event) != "none"
     return delayed or not day.weather.fair or success.at < _back_at(party) + _LEEWAY
