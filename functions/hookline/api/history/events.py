@@ -113,7 +113,7 @@ def _recipients(call: Call, stored: StoredEvent) -> list[Subscription]:
     """The caller's subscriptions that may have a delivery of it: the tenant's first, and newest first."""
     tenant_id = stored.event.tenant_id
     owners = dict.fromkeys([tenant_id, *([SYSTEM_TENANT] if call.caller.sees_all_tenants else [])])
-    if not call.store.backfill.is_done():  # an older release's replay may have brought it to any
+    if not call.store.backfill.is_done():  # a replay by 0.1.0 may have sent it to any subscription
         return [subscription for owner in owners for subscription in call.context(owner).subscriptions]
     owned = {
         (SYSTEM_TENANT if each.system_wide else tenant_id, each.subscription_id) for each in stored.matches

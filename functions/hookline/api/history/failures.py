@@ -22,7 +22,7 @@ class StatusQuery(PageQuery, TimeRange):
 
 class DeliveriesOfStatus(Listing, kw_only=True):
     deliveries: list[DeliveryView]
-    # After an upgrade, for as long as those that an older release stored may be missing.
+    # After an upgrade, for as long as those that version 0.1.0 stored may be missing.
     backfilling: bool = False
 
 

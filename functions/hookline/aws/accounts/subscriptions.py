@@ -1,7 +1,7 @@
 """Subscriptions in the table. Each write renews the tenant's stamp in the same transaction.
 
 It also adds to the tenant's change log, which lets a cache read only the subscriptions that have changed.
-Not every writer keeps that log: a change to the tenant itself does not, nor does an older release. So each
+Not every writer keeps that log: a change to the tenant itself does not, nor does version 0.1.0. So each
 entry names the stamp before and after it, and the log counts only as far back as they join up.
 """
 

@@ -36,6 +36,7 @@ def shard_of(text: str) -> int:
 
 
 def tenant(tenant_id: str) -> Key:
+    """Rewritten with each change to a subscription, so that its revision vouches for cached ones."""
     return Key(f"TENANT#{tenant_id}")
 
 
@@ -60,7 +61,7 @@ def script(tenant_id: str, subscription_id: str) -> Key:
 
 
 def sent_of(tenant_id: str, event_id: str) -> str:
-    """What subscriptions' scripts made of an event."""
+    """What subscriptions' scripts made of an event for their latest attempts. Over 64 KiB it is in S3."""
     return f"SENT#{tenant_id}#{event_id}"
 
 
@@ -158,6 +159,7 @@ def erased(name: str) -> Key:
 
 
 def expiring(shard: int) -> str:
+    """By time, the objects in S3 of tenants that have a retention of their own."""
     return f"EXPIRING#{shard}"
 
 
@@ -166,10 +168,12 @@ def match_progress(tenant_id: str, origin: str) -> Key:
 
 
 def event_ref(message_origin: str) -> Key:
+    """Which event a message became. Only for a body in S3, or the default tenant's from SNS or SQS."""
     return Key(f"MESSAGE#{digest(message_origin)}")
 
 
 def group_time(group: str) -> Key:
+    """The time of a FIFO group's latest position."""
     return Key(f"GROUP#{digest(group)}")
 
 

@@ -25,7 +25,7 @@ HASHED_FIELDS = ("category", "scope", "correlation_id", "trace_id", "request_id"
 
 
 class Entry(Struct, array_like=True, omit_defaults=True):
-    """An older release writes the first three fields, and reads past the others."""
+    """Version 0.1.0 writes the first three fields, and reads past the others."""
 
     index: int
     tenant_id: str

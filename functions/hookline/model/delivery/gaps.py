@@ -17,7 +17,7 @@ _LONGEST_REQUEST = 30 * SECOND  # `updated_at` is when the request began
 
 
 class Gaps(Struct, frozen=True):
-    as_of: Millis  # the subscription's `updated_at`. An older release changes that and not this
+    as_of: Millis  # the subscription's `updated_at`. Version 0.1.0 changes that and not this
     periods: tuple[Period, ...]
 
 

@@ -1,4 +1,4 @@
-"""Whose an answer is that an earlier release kept for an idempotency key, without the body's tenant."""
+"""For version 0.2.0, which kept an idempotency key's answer without the body's tenant: whose it is."""
 
 import uuid
 from dataclasses import replace
