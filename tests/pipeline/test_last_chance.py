@@ -123,3 +123,16 @@ def test_an_endpoint_that_always_asks_for_more_time_holds_no_delivery_for_ever(w
     tenant.publish_many(200)
     world.run(11 * MINUTE)
     assert len(subscription.deliveries(status="FAILED")) == len(endpoint.requests) == 200
+
+
+def test_events_that_are_always_refused_do_not_reopen_the_circuit_for_days(world, tenant):
+    endpoint = world.network.endpoint(lambda call: 200 if call.json["data"] == "good" else 500)
+    subscription = tenant.subscribe(endpoint.url, circuit_breaker=True, retry_schedule=[86_400] * 3)
+    tenant.publish_many(14)
+    for _ in range(60):
+        world.run(MINUTE)
+        tenant.publish(data="good")
+    world.run(MINUTE)
+    refused = len(endpoint.requests) - endpoint.accepted
+    assert (endpoint.accepted, subscription.read()["circuit"]) == (60, "CLOSED")
+    assert refused < 14 * 4 + 30 and subscription.deliveries(status="FAILED") == []

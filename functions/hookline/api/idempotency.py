@@ -23,11 +23,11 @@ from itertools import count
 import msgspec
 
 from hookline.api.call import Call
+from hookline.api.compat import is_answer_to
 from hookline.api.http.errors import ApiError
 from hookline.api.http.gateway import HttpResponse
 from hookline.api.http.inputs import Input
 from hookline.api.http.routing import Route
-from hookline.api.compat import is_answer_to
 from hookline.aws.accounts.idempotency import IdempotencyItem, Record
 from hookline.aws.dynamodb.items import Conflict, Versioned
 from hookline.model.errors import Invalid, LimitExceeded

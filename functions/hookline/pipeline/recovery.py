@@ -4,7 +4,7 @@ Each step sends the message for the next, until nothing waits. That message goes
 so a crash leaves two messages and never none. Whichever comes first makes the other out of date.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -17,9 +17,9 @@ from hookline.aws.traffic.deliveries import DeliveryRecords
 from hookline.aws.traffic.delivery_items import Record
 from hookline.aws.traffic.recoveries import Recoveries
 from hookline.model.delivery.attempts import Attempt
-from hookline.model.delivery.deliveries import State
+from hookline.model.delivery.deliveries import Delivery, State
 from hookline.model.delivery.health import Health, OpenCircuit
-from hookline.model.delivery.machine import Cause, Hurried, Probed, Released
+from hookline.model.delivery.machine import Cause, Hurried, Probed, Released, can_release
 from hookline.model.delivery.recovery import MAX_PROBE_INTERVAL, MIN_PAUSE, Recovery, Sent
 from hookline.model.delivery.wakers import later_lane
 from hookline.model.jobs import FREED_SLOTS, RECOVERY, FreedSlots, RecoveryCall, RecoveryPrompt
@@ -65,17 +65,13 @@ def take_step(services: Services, job: Job[RecoveryCall]) -> None:
             return
         if call.prompt == "next_step" and call.at > before.next_at:
             store.pulse()  # the step that sent this one was not saved, and writes may still be failing
-        terms = terms_of(subscription, services.profiles)
-        after: Recovery | None = before.idle()
-        if subscription.active:
-            waiting = Waiting(store.deliveries, services.deliveries, subscription, clock, services.telemetry)
-            after = _Recoverer(waiting, terms, store.endpoints.health(subscription), clock.now()).take(
-                before, call
-            )
-        if after is None:
+        terms, health = terms_of(subscription, services.profiles), store.endpoints.health(subscription)
+        waiting = Waiting(store.deliveries, services.deliveries, subscription, clock, services.telemetry)
+        recoverer = _Recoverer(waiting, terms, health, clock.now())
+        if (after := recoverer.take(before, call) if subscription.active else before.idle()) is None:
             return
         after = replace(after, next_at=max(after.next_at, clock.now(), call.at) + 1)
-        if terms.rate_limit_per_second and (before.phase, after.phase) == ("probing", "releasing"):
+        if terms.rate_limit_per_second and recoverer.finds_circuit_closed(before, call):
             # Parked deliveries took turns under the rate limit, and used none of them.
             jobs.send(FREED_SLOTS, FreedSlots(*owned, clock.now()), owner=call.owner)
         if after.phase != "idle":
@@ -97,13 +93,16 @@ class Waiting:
     telemetry: Telemetry
 
     def find(
-        self, span: Span, wanted: int, tried_before: Millis, *, script_failures: bool = True
+        self,
+        span: Span,
+        wanted: int,
+        tried_before: Millis,
+        suits: Callable[[Delivery], bool] = lambda _: True,
     ) -> tuple[list[Record], str | None]:
         """Up to `wanted` that can be made due, and the cursor to go on from, which is None at the end."""
         found, walk = list[Record](), self.records.waiting(self.subscription, span, wanted)
         for examined, (cursor, record) in enumerate(islice(walk, _MAX_EXAMINED), start=1):
-            is_wanted = record and (script_failures or not _script_failed(record.value.history))
-            if record and is_wanted and self._can_be_made_due(record, tried_before):
+            if record and suits(record.value) and self._can_be_made_due(record, tried_before):
                 found.append(record)
             if len(found) == wanted or examined == _MAX_EXAMINED:
                 return found, cursor
@@ -145,14 +144,21 @@ def _script_failed(history: Sequence[Attempt]) -> bool:
     return bool(history) and history[-1].script_failed
 
 
+def _makes_a_request(delivery: Delivery) -> bool:
+    return not _script_failed(delivery.history)
+
+
 class _Recoverer:
     def __init__(self, waiting: Waiting, terms: Terms, health: Health, now: Millis) -> None:
         self._waiting = waiting
-        self._rate = terms.rate_limit_per_second
+        self._rate, self._schedule = terms.rate_limit_per_second, terms.schedule
         # A circuit that has lapsed is still open here, since only a success may release what waits.
         self._circuit = terms.open_circuit(health, now=health.last_failure_at or 0)
         self._lane = later_lane(slow=health.slow)
         self._now = now
+
+    def finds_circuit_closed(self, recovery: Recovery, call: RecoveryCall) -> bool:
+        return self._circuit is None and (recovery.phase == "probing" or call.prompt == "circuit")
 
     def take(self, recovery: Recovery, call: RecoveryCall) -> Recovery | None:
         """None if the call asks for nothing new."""
@@ -209,9 +215,9 @@ class _Recoverer:
         It also gives the cursor from which to look for the next of the oldest.
         """
         find = partial(self._waiting.find, wanted=1, tried_before=self._now + 1)
-        if recovery.probes_with_newest and (newest := find(Span(), script_failures=False)[0]):
+        if recovery.probes_with_newest and (newest := find(Span(), suits=_makes_a_request)[0]):
             return newest, recovery.cursor
-        found, cursor = find(Span(descending=False).past(recovery.cursor), script_failures=False)
+        found, cursor = find(Span(descending=False).past(recovery.cursor), suits=_makes_a_request)
         if found or cursor or recovery.cursor:
             return found, cursor
         # Only deliveries whose script failed are left, and the script may have been mended.
@@ -224,7 +230,12 @@ class _Recoverer:
                 return replace(recovery, next_at=self._now + MIN_PAUSE)
             recovery = recovery.after_wave(succeeded, failed)
         span = Span(descending=False).past(recovery.cursor)
-        found, cursor = self._waiting.find(span, recovery.wave, recovery.since)
+        found, cursor = self._waiting.find(
+            span,
+            recovery.wave,
+            recovery.since,
+            lambda each: recovery.asked or can_release(each, self._schedule),
+        )
         cause = Probed if self._circuit else Hurried if recovery.asked else Released
         sent = self._waiting.make_due(found, cause(self._lane))
         if cursor is None and self._circuit is None:

@@ -193,6 +193,11 @@ def can_park(delivery: Delivery, circuit: OpenCircuit, now: Millis) -> bool:
     return now < delivery.resumes_at or left > 0 or (left == 0 and now < circuit.not_before)
 
 
+def can_release(delivery: Delivery, schedule: Schedule) -> bool:
+    """Releases spend no attempts. Without this bound, refused events would reopen the circuit for days."""
+    return delivery.run_attempts - delivery.probes <= len(schedule.waits)
+
+
 # Beginning a run.
 
 
