@@ -113,6 +113,8 @@ class DynamoDb:
         if not items:
             return {"Items": []}
         given = {name: _plain(value) for name, value in ExpressionAttributeValues.items()}
+        if "" in given.values():
+            raise refusal("ValidationException")
         forward = request.get("ScanIndexForward", True)
         if IndexName:
             place, bounds = _place_in_index, [(0,), (given[":until"] + 1,)]

@@ -58,6 +58,7 @@ class Stream:
     def _record(self, old, new):
         key = {name: (old or new)[name] for name in ("pk", "sk")}
         kind = "MODIFY" if old and new else "INSERT" if new else "REMOVE"
+        number = next(self._numbers)  # whatever the filters, so that every reader agrees on it
         if not (patterns := _patterns_for(kind, key["pk"]["S"])):
             return
         images = {name: _as_json(item) for name, item in (("OldImage", old), ("NewImage", new)) if item}
@@ -67,7 +68,7 @@ class Stream:
             "dynamodb": {
                 "ApproximateCreationDateTime": self._clock.now() // SECOND,
                 "Keys": key,
-                "SequenceNumber": str(next(self._numbers)),
+                "SequenceNumber": str(number),
                 **images,
             },
         }

@@ -74,7 +74,7 @@ class _Replayer:
         """False if another has the tenant's lease."""
         replays, (owner, replay_id) = self._replays, job.content
         # A tenant with no replay may have been erased, and not even a lease may be written for it.
-        if not (replays.next_running(owner, after="") or replays.get(owner, replay_id)):
+        if not (replays.get(owner, replay_id) or replays.next_running(owner, after=replay_id)):
             return True
         with replays.lease(owner, job.message.id, self._clock.now() + FUNCTION_TIMEOUT) as taken:
             if not taken:
