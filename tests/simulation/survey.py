@@ -1,10 +1,12 @@
 """Prints the first seed that breaks each promise, as JSON: `survey.py KIND SEEDS [PROMISE...]`.
 
+Without arguments, it prints what each written plan breaks.
 It runs on whichever `hookline` and `tests.world` are on the path, so it can judge a released version.
 """
 
 import json
 import sys
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 
 
@@ -21,11 +23,18 @@ def survey(kind, seeds, sought=()):
     return found
 
 
-if __name__ == "__main__":
-    import tests.aws_model
-    import tests.simulation
+def survey_written():
+    """By written plan, the promises that its day breaks."""
+    from tests.simulation.faults import Weather
+    from tests.simulation.mixed.written import PLANS
+    from tests.simulation.schedules import play
 
-    # These promises and these threads, not that version's.
-    tests.simulation.__path__[:] = [str(Path(__file__).parent)]
-    tests.aws_model.__path__[:] = [str(Path(__file__).parents[1] / "aws_model")]
-    print(json.dumps(survey(sys.argv[1], int(sys.argv[2]), sys.argv[3:]), indent=2))
+    return {name: play("mixed", 0, Weather(), plan=plan)[1] for name, plan in PLANS.items()}
+
+
+if __name__ == "__main__":
+    for name in ("simulation", "aws_model"):  # these promises and these threads, not that version's
+        spec = spec_from_file_location(f"tests.{name}", Path(__file__).parents[1] / name / "__init__.py")
+        sys.modules[spec.name] = module_from_spec(spec)
+    found = survey(sys.argv[1], int(sys.argv[2]), sys.argv[3:]) if sys.argv[1:] else survey_written()
+    print(json.dumps(found, indent=2))

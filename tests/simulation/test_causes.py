@@ -5,9 +5,13 @@ from collections import Counter
 from functools import partial
 from itertools import count
 
+import pytest
 from greenlet import greenlet
 
 from hookline.model.times import HOUR, MINUTE, SECOND
+from tests.simulation.faults import Weather
+from tests.simulation.mixed.written import PLANS
+from tests.simulation.schedules import play
 from tests.world.dynamodb import refusal
 from tests.world.world import Crash, World
 
@@ -28,6 +32,11 @@ def before_call(world, number, interruption, named="", given=lambda: True):
 
 def crash():
     raise Crash
+
+
+@pytest.mark.parametrize("name", PLANS)
+def test_every_promise_holds_on(name):
+    assert not play("mixed", 0, Weather(), plan=PLANS[name])[1]
 
 
 def test_duplicates_of_a_heads_message_do_not_multiply_down_its_sequence():

@@ -1,4 +1,4 @@
-"""The same simulation, run on the released code from git history, finds each fault that the release has."""
+"""The same simulation, run on the released code from git history, finds the faults that each release has."""
 
 import json
 import subprocess
@@ -8,6 +8,7 @@ from functools import cache
 import pytest
 
 from tests.simulation import survey
+from tests.simulation.mixed.written import PLANS
 from tests.upgrade.release import RELEASES
 
 pytestmark = pytest.mark.xdist_group("simulated release")
@@ -27,13 +28,18 @@ BROKEN = {
         "no_admin_only_event_reaches_the_tenant",
     ),
     "steady": ("lists_keep_the_same_order", "requests_keep_their_order"),
+    "mixed": (
+        "no_safeguard_uses_up_a_last_chance",
+        "nothing_of_an_erased_tenant_is_left_or_comes_back",
+        "lists_and_counts_agree_with_the_history",
+        "nothing_is_counted_as_waiting",
+    ),
 }
 
 
 @cache
-def broken_by_the_release(kind):
-    release = RELEASES["4c36165"]
-    command = [sys.executable, "-P", survey.__file__, kind, "200", *BROKEN[kind]]
+def surveyed(commit, *arguments):
+    release, command = RELEASES[commit], [sys.executable, "-P", survey.__file__, *arguments]
     run = subprocess.run(
         command, cwd=release.tree(), env=release.environment(), capture_output=True, text=True
     )
@@ -43,4 +49,9 @@ def broken_by_the_release(kind):
 
 @pytest.mark.parametrize(("kind", "promise"), [(kind, each) for kind in BROKEN for each in BROKEN[kind]])
 def test_the_release_breaks(kind, promise):
-    assert promise in broken_by_the_release(kind)
+    assert promise in surveyed("37447e2" if kind == "mixed" else "4c36165", kind, "200", *BROKEN[kind])
+
+
+@pytest.mark.parametrize("name", PLANS)
+def test_the_release_breaks_a_promise_on(name):
+    assert PLANS[name].promise in surveyed("37447e2")[name]

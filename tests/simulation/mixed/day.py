@@ -24,10 +24,10 @@ _LONGEST = 40 * DAY
 
 
 class MixedDay:
-    def __init__(self, seed, weather, breakers=True):
+    def __init__(self, seed, weather, plan=None, breakers=True):
         """Without `breakers`, it is the same day but that no subscription ever has one."""
         self.seed, self.weather, self._breakers = seed, weather, breakers
-        self.plan = Plan(seed)
+        self.plan = plan or Plan(seed)
         self.taken = []  # the steps, with their times
         self.parties = []
         self.events = {}  # by number and life
@@ -116,6 +116,10 @@ class MixedDay:
             event = self._event(_NEIGHBOURS_NUMBERS_FROM + len(self.events), NEIGHBOUR, None)
             data = {"n": event.number, "v": event.version}
             self.world.enqueue(self.world.tenant(NEIGHBOUR).event(data=data, event_id=event.event_id))
+
+    def publish_over_http(self, number):
+        event = self._event(number, TENANT, None)
+        self.world.tenant(TENANT).publish(data={"n": number, "v": event.version}, event_id=event.event_id)
 
     def ail(self, party, ailment, lasts):
         party.receiver.ail(ailment, lasts)

@@ -56,7 +56,7 @@ def the_breaker_loses_nothing(day):
     suspects = [each for party in day.parties for each in _given_up_behind_a_breaker(party)]
     if not suspects:
         return
-    plain = MixedDay(day.seed, day.weather, breakers=False).play()
+    plain = MixedDay(day.seed, day.weather, day.plan, breakers=False).play()
     day.compared = True
     assert not plain.faults.runaway, f"without breakers, the pipeline ran away {plain.faults.runaway}"
     for delivery in suspects:
@@ -104,8 +104,8 @@ def _plain_last(delivery):
     began_at = delivery.created_at
     for at, form in delivery.forms:
         is_over = form["status"] in ("SUCCESS", "FAILED", "SKIPPED")
-        if is_over and form["attempts"] < len(delivery.attempts):  # so a later run made the last
-            began_at = at
+        if is_over and any(at <= each <= delivery.attempts[-1].at for each in delivery.reruns):
+            began_at = at  # a later run made the last attempt
     waits = delivery.party.waits.during(began_at - MINUTE, delivery.ended_at)
     # An edit can give each wait from another schedule.
     return began_at + sum(map(min, zip(*waits, strict=False))) * SECOND
