@@ -53,17 +53,17 @@ def only_enough_failures_disable_a_subscription(day):
 
 def the_breaker_loses_nothing(day):
     """Where a receiver comes back and stays up, all arrives that does on the same day without a breaker."""
-    suspects = [each for party in day.parties for each in _given_up_behind_a_breaker(party)]
+    suspects = [(party, event) for party in day.parties for event in _lost_behind_a_breaker(day, party)]
     if not suspects:
         return
     plain = MixedDay(day.seed, day.weather, day.plan, breakers=False).play()
     day.compared = True
     assert not plain.faults.runaway, f"without breakers, the pipeline ran away {plain.faults.runaway}"
-    for delivery in suspects:
-        twin_party = plain.parties[day.parties.index(delivery.party)]
-        twin = twin_party.by_event.get(plain.events.get((delivery.event.number, delivery.event.version)))
+    for party, event in suspects:
+        twin_party = plain.parties[day.parties.index(party)]
+        twin = twin_party.by_event.get(plain.events.get((event.number, event.version)))
         if twin and twin.shown and twin.shown["status"] == "SUCCESS":
-            assert _was_lucky(plain, twin), f"{delivery} arrives without the breaker: {twin}"
+            assert _was_lucky(plain, twin), f"{party.delivery(event)} arrives without the breaker: {twin}"
 
 
 def _back_at(party):
@@ -72,16 +72,25 @@ def _back_at(party):
     return max([0, *(end for _, end in party.receiver.failing), *scripts])
 
 
-def _given_up_behind_a_breaker(party):
+def _lost_behind_a_breaker(day, party):
+    """The events whose deliveries ran out of attempts, or that the subscription missed by being disabled."""
+    if _back_at(party) == math.inf or not may_be_behind_the_breaker(party, 0, math.inf):
+        return
     for delivery in party.deliveries:
         if delivery.shown.get("failure_reason") == "attempts_exhausted" and not _was_hurried(delivery):
-            in_reach = _back_at(party) < _latest_last(delivery)
+            in_reach = day.weather.fair or _back_at(party) < _latest_last(delivery)
             if in_reach and may_be_behind_the_breaker(party, 0, delivery.ended_at):
-                yield delivery
+                yield delivery.event
+    for start, end in party.inactive if day.weather.fair else ():
+        if start in party.disabled_at and may_be_behind_the_breaker(party, 0, start):
+            for event in (each for each in day.events.values() if each.published_at < end):
+                delivery = party.delivery(event)
+                if not delivery.shown or delivery.shown.get("failure_reason") == "subscription_inactive":
+                    yield event
 
 
 def _was_lucky(day, delivery):
-    """Whether it owes its success to a delay that no schedule promises: a fault, a limit or a queue."""
+    """Whether it owes its success to chance, which is not the same on the two days."""
     party, success = delivery.party, next(each for each in delivery.attempts if each.ok)
     if any(at <= success.at for at in delivery.reruns):
         return True
@@ -90,8 +99,7 @@ def _was_lucky(day, delivery):
     last = _plain_last(delivery) - ingest_took + sum(each.end - each.at for each in failed)
     if _back_at(party) + SECOND <= last:
         return False
-    delayed = any(party.limit.during(0, success.at)) or day.ordering_of(delivery.event) != "none"
-    return delayed or not day.weather.fair or success.at < _back_at(party) + _LEEWAY
+    return not day.weather.fair or success.at < _back_at(party) + _LEEWAY
 
 
 def _was_hurried(delivery):
