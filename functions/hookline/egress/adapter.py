@@ -20,7 +20,7 @@ from hookline.egress.answer_head import LenientResponse
 from hookline.egress.connection import Connection, TimedSocket
 from hookline.egress.deadline import Deadline
 from hookline.egress.urls import Url
-from hookline.model.http import MAX_BODY_BYTES, Request, Response
+from hookline.model.http import Request, Response
 
 # Where the status decides, a body that is slow to follow costs the connection, not the attempt.
 _BODY_SECONDS = 1.0
@@ -45,9 +45,9 @@ class GuardedAdapter(HTTPAdapter):
             headers = dict(answer.headers)
             if not request.needs_body:
                 self._sock.deadline = self._deadline.at_most(_BODY_SECONDS)
-            start, ended = self._read_start(answer.raw)
+            start, ended = self._read_start(answer.raw, request.max_answer_bytes)
             self.reusable = ended and self._sock.in_step
-        body, whole = readable(start, headers)
+        body, whole = readable(start, headers, request.max_answer_bytes)
         return Response(
             self._deadline.elapsed(),
             answer.status_code,
@@ -63,15 +63,15 @@ class GuardedAdapter(HTTPAdapter):
         except requests.RequestException as wrapped:
             raise _original(wrapped) from None
 
-    def _read_start(self, body: urllib3.HTTPResponse) -> tuple[bytes, bool]:
+    def _read_start(self, body: urllib3.HTTPResponse, limit: int) -> tuple[bytes, bool]:
         """The first bytes as they came, and whether they are all that there is."""
         start = bytearray()
         with suppress(*_BROKEN_BODY):
-            while len(start) <= MAX_BODY_BYTES:
-                if not (piece := body.read1(MAX_BODY_BYTES + 1 - len(start), decode_content=False)):
+            while len(start) <= limit:
+                if not (piece := body.read1(limit + 1 - len(start), decode_content=False)):
                     return bytes(start), True
                 start += piece
-        return bytes(start[:MAX_BODY_BYTES]), False
+        return bytes(start[:limit]), False
 
     # What follows are the places where `HTTPAdapter` lets a subclass in.
 

@@ -7,23 +7,22 @@ from contextlib import suppress
 from hookline.model.errors import Invalid
 from hookline.model.event import json_text
 from hookline.model.event.compression import ENCODINGS, GZIP_MARK, encodings_in, inflate
-from hookline.model.http import MAX_BODY_BYTES
 
 _MAX_LAYERS = 2  # an application and its proxy may each have compressed it
 
 
-def readable(body: bytes, headers: Mapping[str, str]) -> tuple[bytes, bool]:
-    """The body decompressed and in UTF-8, at most `MAX_BODY_BYTES` of it, and whether nothing was lost."""
+def readable(body: bytes, headers: Mapping[str, str], limit: int) -> tuple[bytes, bool]:
+    """The body decompressed and in UTF-8, at most `limit` bytes of it, and whether nothing was lost."""
     encodings = set(encodings_in(headers.get("content-encoding", "")))
     is_deflated, whole = bool(encodings & ENCODINGS) and not _is_text(body), True
     for _ in range(_MAX_LAYERS):
         if is_deflated or body.startswith(GZIP_MARK):
-            body, all_of_it = inflate(body, MAX_BODY_BYTES)
+            body, all_of_it = inflate(body, limit)
             is_deflated, whole = False, whole and all_of_it
     if encodings & {"br", "zstd", "compress"} and not _is_text(body):
         return b"", False  # never asked for, and it would show as noise
     body = _as_utf8(body, headers.get("content-type", ""))
-    return body[:MAX_BODY_BYTES], whole and len(body) <= MAX_BODY_BYTES
+    return body[:limit], whole and len(body) <= limit
 
 
 def _as_utf8(body: bytes, content_type: str) -> bytes:

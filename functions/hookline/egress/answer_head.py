@@ -7,11 +7,10 @@ The receiver has done its work by then, and would get the event again and again.
 import http.client
 import re
 
-from hookline.egress.connection import TimedSocket
+from hookline.egress.connection import STATUS_LINE, TimedSocket
 from hookline.egress.failures import NoAnswer
 from hookline.model.event.compression import encodings_in
 
-_STATUS_LINE = re.compile(rb"HTTP/([0-9](?:\.[0-9])?)[ \t]+([1-9][0-9]{2})(?![0-9])", re.IGNORECASE)
 _HEADER = re.compile(r"([!#$%&'*+.^_`|~0-9A-Za-z-]+)[ \t]*:(.*)", re.DOTALL)
 _LENGTH = re.compile(r"[0-9]{1,18}")
 _TLS_ALERT = b"\x15\x03"
@@ -56,14 +55,14 @@ class LenientResponse(http.client.HTTPResponse):
             raise NoAnswer("The port speaks TLS, not plain HTTP. Start the URL with https://.")
         if not (line := self.fp.readline()):
             raise self._hung_up()
-        if line.endswith(b"\n") and (found := _STATUS_LINE.match(line)):
+        if line.endswith(b"\n") and (found := STATUS_LINE.match(line)):
             return found[1], int(found[2])
         raise NoAnswer("The answer was not valid HTTP.")
 
     def _status_line_after_leftovers(self) -> tuple[bytes, int]:
         """The previous answer may have gone on past its stated length, after this request was sent."""
         for _ in range(_MAX_HEADER_LINES):
-            found = _STATUS_LINE.search(self._line())
+            found = STATUS_LINE.search(self._line())
             self._sock.in_step &= bool(found and found.start() == 0)
             if found:
                 return found[1], int(found[2])

@@ -2,6 +2,7 @@
 
 import http.client
 import ssl
+from dataclasses import replace
 from pathlib import Path
 from threading import Lock
 from typing import TYPE_CHECKING
@@ -16,7 +17,7 @@ from hookline.egress.guard import Guard
 from hookline.egress.pool import Pool, PoolKey
 from hookline.egress.resolver import Resolver, system_resolver
 from hookline.egress.urls import Url, parse_url
-from hookline.model.http import Request, Response
+from hookline.model.http import ClientTls, Request, Response
 
 if TYPE_CHECKING:
     from hookline.egress.contexts import Contexts
@@ -44,6 +45,8 @@ class HttpClient:
         """Whatever the receiver's side does comes back as a `Response`; only a fault of ours raises."""
         url = parse_url(request.url)
         context = self.tls_context() if url.scheme == "https" else None
+        if context and not tls.library_can_check(url.host):
+            request = replace(request, tls=replace(request.tls or ClientTls(), library_checks_name=False))
         deadline = Deadline(seconds)
         try:
             if context and request.tls:
@@ -67,7 +70,7 @@ class HttpClient:
             return self._tls
 
     def _own_contexts(self) -> "Contexts":
-        from hookline.egress.contexts import Contexts  # only for a subscription with `tls`
+        from hookline.egress.contexts import Contexts  # most subscriptions share one context
 
         with self._tls_lock:
             self._contexts = self._contexts or Contexts(self._ca_file)

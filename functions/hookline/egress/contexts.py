@@ -51,6 +51,7 @@ class Contexts:
 
     def _build(self, own: ClientTls) -> ssl.SSLContext:
         context = new_context(self._ca_file)
+        context.check_hostname = own.library_checks_name
         try:
             load_into(context, own)
         except ssl.SSLError as error:  # they loaded when they were saved, but OpenSSL grows stricter

@@ -24,7 +24,7 @@ _CERTIFICATE_FAULTS = {
     21: _INCOMPLETE_CHAIN,
     26: "is not meant for a server: its extended key usage lacks serverAuth",
     62: "is for another host name",
-    64: "is for another host name",
+    64: "is for another host name: an IP address must be among its subject alternative names",
     66: "has a weak key. Use RSA of 2,048 bits or more, or ECDSA",
     67: "comes from an authority with a weak key",
     68: "is signed with a weak hash, such as SHA-1",

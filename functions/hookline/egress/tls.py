@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import certifi
 
@@ -61,7 +62,26 @@ def shake_hands(
             choice = _servers_choice(url, reconnect, deadline.at_most(_DIAGNOSIS_SECONDS))
             cause = f"TLS failed: {url.host} {_mismatch(choice, context, error)}."
         raise NoAnswer(cause) from None
+    if not (context.check_hostname or _is_for(url.host, secured.getpeercert() or {})):
+        secured.close()
+        raise NoAnswer(f"The TLS certificate of {url.host} is for another host name.")
     return secured
+
+
+def library_can_check(host: str) -> bool:
+    """OpenSSL matches no wildcard to a name with an underscore. curl and browsers do."""
+    return "_" not in host
+
+
+def _is_for(host: str, certificate: dict[str, Any]) -> bool:
+    """For a certificate whose chain is verified. A wildcard is one whole label, before two or more."""
+    names = [name for kind, name in certificate.get("subjectAltName", ()) if kind == "DNS"]
+    if not names:
+        subject = (pair for part in certificate.get("subject", ()) for pair in part)
+        names = [name for kind, name in subject if kind == "commonName"]
+    parent = host.partition(".")[2]
+    fitting = {host, f"*.{parent}"} if "." in parent else {host}
+    return any(name.isascii() and name.lower() in fitting for name in names)
 
 
 def _is_vague(error: ssl.SSLError) -> bool:

@@ -57,12 +57,19 @@ def parse_url(text: str) -> Url:
         raise InvalidUrl("must start with https://", "url")
     if not parts.hostname or port == 0:
         raise InvalidUrl("needs a host, such as https://example.com/webhooks", "url")
-    host, address = read_host(parts.hostname)
+    written = parts.hostname
+    host, address = read_host(written if ":" in written else unquote(written))
+    if address and "%" in written.partition(":")[0]:
+        raise InvalidUrl("has an address that is written with % escapes", "url")
     target = quote(parts.path or "/", _URL_MARKS) + (
         f"?{quote(parts.query, _URL_MARKS)}" if parts.query else ""
     )
     has_credentials = parts.username or parts.password
-    credentials = (unquote(parts.username or ""), unquote(parts.password or "")) if has_credentials else None
+    # An escape that is not UTF-8 still stands for its byte.
+    user, password = (
+        unquote(each or "", errors="surrogateescape") for each in (parts.username, parts.password)
+    )
+    credentials = (user, password) if has_credentials else None
     return Url(parts.scheme, host, port or _DEFAULT_PORTS[parts.scheme], target, address, credentials)
 
 
@@ -79,9 +86,7 @@ def read_host(host: str) -> tuple[str, Address | None]:
             address = IPv6Address(host.partition("%")[0])
             return str(address), address
         if not host.isascii():
-            import idna
-
-            host = idna.encode(host, uts46=True).decode()
+            host = _in_ascii(host)
         host = host.lower().removesuffix(".")
         if len(host) > 253 or not _HOST_NAME.fullmatch(host):
             raise ValueError
@@ -91,3 +96,21 @@ def read_host(host: str) -> tuple[str, Address | None]:
     except (ValueError, OSError):
         raise InvalidUrl("has a host that is neither a name nor an address", "url") from None
     return host, None
+
+
+def _in_ascii(host: str) -> str:
+    """As curl does it. IDNA 2008 alone would refuse a name that holds an underscore or an emoji."""
+    import idna
+
+    labels = idna.uts46_remap(host, std3_rules=False).split(".")
+    return ".".join(_ascii_label(label) for label in labels)
+
+
+def _ascii_label(label: str) -> str:
+    import idna
+
+    if label.isascii():
+        return label
+    if not label.isprintable():  # some scripts need a joiner, and IDNA knows where
+        return idna.alabel(label).decode()
+    return f"xn--{label.encode('punycode').decode()}"

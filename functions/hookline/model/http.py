@@ -17,10 +17,12 @@ class ClientTls:
     certificate: str | None = None
     key: str | None = None
     authorities: str | None = None
+    library_checks_name: bool = True  # if not, the handshake does: see `egress/tls.py`
 
     @property
     def fingerprint(self) -> str:
-        return hashlib.sha256(repr((self.certificate, self.key, self.authorities)).encode()).hexdigest()
+        settings = self.certificate, self.key, self.authorities, self.library_checks_name
+        return hashlib.sha256(repr(settings).encode()).hexdigest()
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +34,7 @@ class Request:
     method: str = "POST"
     tls: ClientTls | None = None
     needs_body: bool = False  # the answer's status alone does not say how it went
+    max_answer_bytes: int = MAX_BODY_BYTES
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,9 +42,7 @@ class Response:
     duration: Millis
     status: int | None = None  # None when no answer came
     error: str | None = None  # why none came
-    body: bytes = field(
-        default=b"", repr=False
-    )  # its start, decompressed and in UTF-8: at most MAX_BODY_BYTES
+    body: bytes = field(default=b"", repr=False)  # its start, decompressed and in UTF-8
     retry_after: str | None = None
     headers: Mapping[str, str] = field(default_factory=dict, repr=False)  # by lower-case name
     truncated: bool = False  # whether the body went on, or did not all come in time

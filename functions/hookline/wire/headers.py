@@ -20,7 +20,7 @@ def header_text(text: str) -> str:
 
 
 def basic_auth(username: str, password: str) -> str:
-    return "Basic " + base64.b64encode(f"{username}:{password}".encode()).decode()
+    return "Basic " + base64.b64encode(f"{username}:{password}".encode(errors="surrogateescape")).decode()
 
 
 def merged(*layers: Mapping[str, str]) -> dict[str, str]:
