@@ -4,6 +4,7 @@ import os
 import re
 import sys
 import time
+from base64 import b64encode
 from collections.abc import Callable, Iterable
 from itertools import islice
 from pathlib import Path
@@ -25,13 +26,16 @@ _UNITS = {"s": SECOND, "m": MINUTE, "h": HOUR, "d": DAY}
 _DURATION = re.compile(r"([0-9]{1,6}) ?([smhdSHD])")  # not M, which many tools read as months
 
 
-def pairs(values: list[str] | None, option: str, form: str = "NAME=VALUE") -> dict[str, str]:
+def pairs(
+    values: list[str] | None, option: str, form: str = "NAME=VALUE", *, trim: bool = True
+) -> dict[str, str]:
     found: dict[str, str] = {}
     for pair in values or ():
         name, equals, value = pair.partition("=")
         if not (equals and name.strip()):
             raise CommandError(f"{option} takes {form}")
-        if found.setdefault(name.strip(), value.strip()) != value.strip():
+        value = value.strip() if trim else value
+        if found.setdefault(name.strip(), value).strip() != value.strip():
             raise CommandError(f"{option} gives {name.strip()} twice, with different values")
     return found
 
@@ -110,17 +114,32 @@ def read_file(name: str) -> bytes:
         raise CommandError(f"cannot read {name}: {error.strerror}") from None
 
 
-def secret_from(name: str | None) -> str | None:
-    """Secrets come from files, since other users can see a command line, and shells keep it."""
+def secret_from(name: str | None, *, trim: bool = True) -> str | None:
+    """Secrets come from files, since other users can see a command line, and shells keep it.
+
+    Without `trim` only the file's last line ends go, and the API decides about other white space.
+    """
     if name is None:
         return None
     try:
-        secret = json_text.to_utf8(read_file(name)).decode().strip()
+        secret = json_text.to_utf8(read_file(name)).decode()
     except Invalid:
         raise CommandError(f"{name} is not a text file") from None
-    if not secret:
+    if not secret.strip():
         raise CommandError(f"{name} is empty")
-    return secret
+    return secret.strip() if trim else secret.rstrip("\r\n")
+
+
+def pem_from(name: str | None) -> str | None:
+    """A certificate's or a key's file. A binary one goes in base64, for the API to read or to name."""
+    if name is None:
+        return None
+    if not (content := read_file(name)).strip():
+        raise CommandError(f"{name} is empty")
+    try:
+        return json_text.to_utf8(content).decode()
+    except Invalid:  # the notes that `openssl pkcs12` writes between its blocks need not be UTF-8
+        return content.decode("latin-1") if b"-----BEGIN " in content else b64encode(content).decode()
 
 
 def first(limit: int, items: Iterable[T]) -> list[T]:

@@ -13,7 +13,7 @@ from hookline.model.credentials import Certificates
 from hookline.model.errors import Invalid
 from hookline.model.http import ClientTls
 from hookline.model.times import Millis
-from hookline.wire.pem import Pem, chain_for, key_pem, read_pem, stored
+from hookline.wire.pem import Pem, chain_for, read_pem, stored
 
 _CERTIFICATE, _KEY, _AUTHORITY = "tls.client_certificate", "tls.client_key", "tls.ca_certificate"
 
@@ -22,8 +22,11 @@ def changed_tls(old: TlsRequest, given: TlsInput, now: Millis) -> TlsRequest:
     new = _with_identity(old, given, now)
     if pasted := _pasted(given.ca_certificate, _AUTHORITY):
         if pasted.key:
-            raise Invalid("holds a private key. Give only the authority's certificate", _AUTHORITY)
-        return replace(new, ca_certificate=stored(pasted.certificates, now, _AUTHORITY))
+            advice = "Give only the authority's certificate, which `openssl x509 -in FILE` takes out"
+            raise Invalid(f"holds a private key. {advice}", _AUTHORITY)
+        authorities = stored(pasted.certificates, now, _AUTHORITY)
+        _try_loading(ClientTls(authorities=authorities.pem), _AUTHORITY)
+        return replace(new, ca_certificate=authorities)
     return replace(new, ca_certificate=None) if _removes(given, "ca_certificate") else new
 
 
@@ -48,15 +51,22 @@ def _with_identity(old: TlsRequest, given: TlsInput, now: Millis) -> TlsRequest:
             raise Invalid("must be given too: the saved key does not match the new certificate", _KEY)
         return replace(old, client_certificate=stored(chain, now, _CERTIFICATE))
 
-    chain = chain_for(keys[0].public_key(), certificates)
-    if chain is None or keys[-1].public_key() != keys[0].public_key():
+    chain = chain_for(keys[0].public, certificates)
+    if chain is None or keys[-1].public != keys[0].public:
         raise Invalid("is not the key of the client certificate: they do not match", _KEY)
-    certificate, key = stored(chain, now, _CERTIFICATE), key_pem(keys[0])
-    try:
-        load_into(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), ClientTls(certificate.pem, key))
-    except ssl.SSLError as error:  # such as a signature made with SHA-1
-        raise Invalid(f"is refused by the TLS library ({error.reason})", _CERTIFICATE) from None
+    certificate, key = stored(chain, now, _CERTIFICATE), keys[0].pem
+    _try_loading(ClientTls(certificate.pem, key), _CERTIFICATE)
     return replace(old, client_certificate=certificate, client_key=Given(key))
+
+
+def _try_loading(own: ClientTls, field: str) -> None:
+    try:
+        load_into(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), own)
+    except ssl.SSLError as error:
+        advice = ". Have it signed again, as by `openssl x509 -req -sha256`" if "_MD_" in str(error) else ""
+        raise Invalid(
+            f"is refused by the TLS library ({error.reason or 'it is damaged'}){advice}", field
+        ) from None
 
 
 def _pasted(value: str | ShownCertificate | None, field: str) -> Pem | None:
