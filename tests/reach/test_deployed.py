@@ -299,11 +299,14 @@ def test_a_customer_sets_up_all_of_them_in_the_portal(portal, customer, private_
 
         portal.follow("Edit")
         portal.field("Scope").fill("hooks:write")
+        portal.field("Resource").fill("urn:hooks")
+        portal.field("Other parameters").fill("account = a+b\n")
         portal.press("Save changes")
         portal.follow("Settings")
         portal.sees("hooks:write")
         portal.press("Send test")
         portal.sees("The test was delivered")
+        assert oauth2.token_endpoint.requests[-1].body.endswith(b"&account=a%2Bb&resource=urn%3Ahooks")
     portal.go("/endpoints", "Endpoints")
     portal.sees("Certificate expiring")
 

@@ -22,7 +22,13 @@ class OAuth2(Struct, frozen=True, kw_only=True, omit_defaults=True):
     client_secret: Sealed
     scope: str | None = None
     audience: str | None = None
+    resource: str | None = None
+    parameters: tuple[tuple[str, str], ...] = ()  # pairs, since this struct is a key of the token cache
     client_auth: ClientAuth = "basic"
+
+    @property
+    def stored_format(self) -> int:
+        return 3 if self.resource or self.parameters else 2
 
 
 class CertificateSummary(Struct, frozen=True):

@@ -6,7 +6,7 @@ later. So a value takes a newer format exactly when it uses something that older
 ignore. All other values stay in format 1, which every release reads.
 """
 
-NEWEST_FORMAT = 2
+NEWEST_FORMAT = 3
 
 
 def format_of(value: object) -> int:

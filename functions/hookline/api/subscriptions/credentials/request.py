@@ -23,6 +23,8 @@ class AuthRequest:
     client_secret: Given | Kept
     scope: str | None
     audience: str | None
+    resource: str | None
+    parameters: tuple[tuple[str, str], ...]
     client_auth: ClientAuth
 
     def stored(self, sealed_secret: Sealed, url_by_admin: bool) -> OAuth2:
@@ -33,6 +35,8 @@ class AuthRequest:
             client_secret=sealed_secret,
             scope=self.scope,
             audience=self.audience,
+            resource=self.resource,
+            parameters=self.parameters,
             client_auth=self.client_auth,
         )
 
@@ -68,9 +72,9 @@ def _auth(old: OAuth2 | None, change: SubscriptionChange) -> AuthRequest | None:
         return _given_auth(old, change.auth) if change.auth else None
     if old is None:
         return None
-    secret = Kept(old.client_secret)
+    asked_for = old.scope, old.audience, old.resource, old.parameters
     return AuthRequest(
-        parse_url(old.token_url), old.client_id, secret, old.scope, old.audience, old.client_auth
+        parse_url(old.token_url), old.client_id, Kept(old.client_secret), *asked_for, old.client_auth
     )
 
 
@@ -91,8 +95,9 @@ def _given_auth(old: OAuth2 | None, given: OAuth2Input) -> AuthRequest:
         secret = Kept(old.client_secret)
     else:
         raise Invalid("is required", "auth.client_secret")
-    scope, audience = given.scope or None, given.audience or None
-    return AuthRequest(url, given.client_id, secret, scope, audience, given.client_auth or "basic")
+    parameters = tuple((given.parameters or {}).items())
+    asked_for = given.scope or None, given.audience or None, given.resource or None, parameters
+    return AuthRequest(url, given.client_id, secret, *asked_for, given.client_auth or "basic")
 
 
 def _tls(old: Subscription, change: SubscriptionChange, now: Millis) -> TlsRequest | None:

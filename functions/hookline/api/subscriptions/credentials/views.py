@@ -15,6 +15,8 @@ class OAuth2View(View, kw_only=True):
     client_secret: str
     scope: str | None = None
     audience: str | None = None
+    resource: str | None = None
+    parameters: dict[str, str] | None = None
     client_auth: ClientAuth
 
 
@@ -45,6 +47,8 @@ def auth_view(auth: OAuth2) -> OAuth2View:
         client_secret=MASK,
         scope=auth.scope,
         audience=auth.audience,
+        resource=auth.resource,
+        parameters=dict(auth.parameters) or None,
         client_auth=auth.client_auth,
     )
 

@@ -13,7 +13,7 @@ import { toast } from "../ui/toast.js";
 import { awsPolicies } from "./access/aws-policies.js";
 import { certificateList } from "./access/certificates.js";
 import { apiPathOf, isSigned, kindOf, nameOf, settingsOf, subscribedTo } from "./describe.js";
-import { CLIENT_AUTH } from "./form/oauth2-fields.js";
+import { CLIENT_AUTH, parameterLines } from "./form/oauth2-fields.js";
 import { ALGORITHMS } from "./form/signing-fields.js";
 import { endpointFrame } from "./frame.js";
 import { ownWaitsOf } from "./schedule.js";
@@ -69,6 +69,8 @@ function oauth2(auth) {
     ["Credentials are sent", CLIENT_AUTH[auth.client_auth]],
     ["Scope", mono(auth.scope)],
     ["Audience", mono(auth.audience)],
+    ["Resource", mono(auth.resource)],
+    ["Other parameters", mono(parameterLines(auth).join(", "))],
   ];
   return card({ title: "OAuth2" }, padded(facts(pairs)));
 }
