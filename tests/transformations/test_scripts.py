@@ -193,3 +193,32 @@ def test_a_trial_on_a_raw_body_answers_in_sound_json(world, tenant, endpoint, te
     trial = {"transformation": handler(""), "event_id": event_id, "subscription_id": subscription.id}
     answer = tenant.key().post("/v1/transformations/try", trial)
     assert (answer["success"], answer["before"]["payload"]) == (False, text)
+
+
+@pytest.mark.parametrize(
+    ("payload", "statements", "sent"),
+    [
+        ('{"a":1.000000000000000001,"b":1}', "p.c = 1", '{"a":1.000000000000000001,"b":1,"c":1}'),
+        ('{"a":1.000000000000000001}', "p = { ...p, c: 1 }", '{"a":1.000000000000000001,"c":1}'),
+        ('{"a":0.1234567890123456789}', "p = { moved: p.a }", '{"moved":0.1234567890123456789}'),
+        ('{"a":12345678901234567.5}', "p.c = 0", '{"a":12345678901234567.5,"c":0}'),
+        ('{"a":99999999.99999999}', "p.c = 0", '{"a":99999999.99999999,"c":0}'),
+        (
+            '[{"a":1.00000000000000001},{"a":1.00000000000000002}]',
+            "p.reverse().push(0)",
+            '[{"a":1.00000000000000002},{"a":1.00000000000000001},0]',
+        ),
+        ('{"a":1.000000000000000001}', "p.a *= 2", '{"a":2}'),
+    ],
+)
+def test_a_fraction_that_the_script_left_alone_keeps_its_digits(attempt, payload, statements, sent):
+    script = handler(f"let p = webhook.payload; {statements}; webhook.payload = p")
+    assert f'"payload":{sent}}},"logs"'.encode() in attempt(script, payload.encode()).content
+
+
+def test_a_large_payload_of_long_fractions_fits_the_limits(world, tenant, endpoint):
+    data = ",".join(f'{{"a":0.1234567890123{n:06}1}}' for n in range(30_000)).encode()
+    tenant.subscribe(endpoint.url, transformation=handler("webhook.payload = webhook.payload.data"))
+    tenant.publish(data=b"[" + data + b"]")
+    world.run()
+    assert [request.body for request in endpoint.requests] == [b"[" + data + b"]"]

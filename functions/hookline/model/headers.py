@@ -40,14 +40,16 @@ def check_header_value(value: str, field: str) -> str:
     return value
 
 
-def check_custom_headers(sizes: Mapping[str, int], reserved: Collection[str]) -> None:
+def check_custom_headers(
+    sizes: Mapping[str, int], reserved: Collection[str], *, allowed: Collection[str] = ()
+) -> None:
     """Judges a whole set of headers, given each value's size in bytes."""
     if len(sizes) > MAX_CUSTOM_HEADERS:
         raise LimitExceeded(f"has more than the limit of {MAX_CUSTOM_HEADERS} headers", "headers")
     if sum(len(name) + size for name, size in sizes.items()) > MAX_CUSTOM_BYTES:
         raise LimitExceeded("is larger than the limit of 8 KB in all", "headers")
     for name in sizes:
-        if name.lower() in FRAMING_HEADERS or name.lower() in reserved:
+        if name.lower() not in allowed and (name.lower() in FRAMING_HEADERS or name.lower() in reserved):
             raise Invalid("is set by the service and cannot be replaced", f"headers.{name}")
 
 

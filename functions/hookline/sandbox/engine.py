@@ -44,7 +44,7 @@ _SECONDS_TO_PARSE = 2
 _SECONDS_TO_READ_LOGS = 0.02
 # For the engine to stop by itself, which tells the line.
 _SECONDS_OF_GRACE = 0.02
-_LONG_NUMBER = re.compile(rb"[0-9]{16}|[0-9][eE]\+?[0-9]{3}")
+_LONG_NUMBER = re.compile(rb"[0-9.]{16}|[0-9][eE][+-]?[0-9]{3}")
 _FRAME = re.compile(r"^    at (?:(?P<function>.*) \()?<input>:(?P<line>\d+):(?P<column>\d+)", re.MULTILINE)
 # JSON.stringify escapes a surrogate only when it is half of a character, as slicing a text can leave.
 _HALF_CHARACTER = re.compile(r"(\\\\)|\\ud[89a-f][0-9a-f]{2}")

@@ -8,6 +8,10 @@
   const MAX_LOG_LINE_LENGTH = 2000;
   const logs = [];
   let webhook, original, returned;
+  // A number that JavaScript rounds is written with its own digits again, unless the script has changed it.
+  const digitsByPlace = new WeakMap();
+  const digitsByValue = new Map(); // null where a value stands for more than one number
+  let hasRounded = false;
 
   Object.defineProperty(BigInt.prototype, "toJSON", {
     value: function hooklineDigits() {
@@ -17,11 +21,35 @@
     configurable: true,
   });
 
-  function hooklineExact(_, value, { source }) {
-    if (typeof value !== "number" || Math.abs(value) <= Number.MAX_SAFE_INTEGER) return value;
+  function hooklineExact(key, value, { source }) {
+    if (typeof value !== "number") return value;
     if (!Number.isFinite(value)) return rawJSON(source); // which would otherwise be written as null
-    const integer = /^(-?\d+)(\.0+)?$/.exec(source);
-    return integer ? BigInt(integer[1]) : value;
+    const integer = Math.abs(value) > Number.MAX_SAFE_INTEGER && /^(-?\d+)(\.0+)?$/.exec(source);
+    if (integer) return BigInt(integer[1]);
+    const text = `${value}`;
+    const kept = source !== text && hooklineSignificant(source) !== hooklineSignificant(text) ? { key, source } : null;
+    if (kept) {
+      hasRounded = true;
+      if (!digitsByPlace.has(this)) digitsByPlace.set(this, { __proto__: null });
+      digitsByPlace.get(this)[key] = source;
+    }
+    const isAlone = !digitsByValue.has(value) || digitsByValue.get(value)?.source === source;
+    digitsByValue.set(value, isAlone ? kept : null);
+    return value;
+  }
+
+  function hooklineSignificant(number) {
+    return number.replace(/[eE].*|\D/g, "").replace(/^0+|(?<!0)0+$/g, "");
+  }
+
+  function hooklineUnrounded(key, value) {
+    if (typeof value !== "number") return value;
+    const inPlace = digitsByPlace.get(this)?.[key];
+    if (inPlace && Number(inPlace) === value) return rawJSON(inPlace);
+    // A short number under another name may be the script's own, such as 1 beside 1.000000000000000001.
+    const moved = digitsByValue.get(value);
+    const isSame = moved && (moved.key === key || hooklineSignificant(`${value}`).length > 12);
+    return isSame ? rawJSON(moved.source) : value;
   }
 
   function hooklineText(value) {
@@ -85,7 +113,8 @@
       const { payload } = returned;
       const text = stringify(payload);
       if (text === undefined) throw `payload must be a JSON value, not ${hooklineKind(payload)}`;
-      return text === original ? null : text;
+      if (text === original) return null;
+      return hasRounded ? stringify(payload, hooklineUnrounded) : text;
     },
     logs: function hooklineLogs() {
       return stringify(logs);

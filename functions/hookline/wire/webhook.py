@@ -43,5 +43,8 @@ class Webhook:
                 profile.signature, keys, event_id, timestamp, self.body
             )
         if self._script_headers:
-            headers = merged(self._script_headers, headers)
+            own_type = {
+                name: text for name, text in self._script_headers.items() if name.lower() == "content-type"
+            }
+            headers = merged(self._script_headers, headers, own_type)
         return Request(self._url, headers, self.body, self._method)

@@ -19,12 +19,14 @@ from hookline.aws.bucket import Gone
 from hookline.model.errors import Invalid
 from hookline.model.event import json_text
 from hookline.model.event.events import Event
+from hookline.model.event.media_types import is_json
 from hookline.model.ids import SYSTEM_TENANT
 from hookline.model.subscriptions import Subscription
 from hookline.model.tenants import Permission
 from hookline.model.transformations import Run, ScriptError, ScriptInput, Transformed
 from hookline.pipeline.transformations.checks import Rules, checked, too_large
 from hookline.pipeline.transformations.inputs import input_for
+from hookline.wire.script_bodies import content_type_in
 
 route = Routes("Transformations")
 
@@ -98,8 +100,10 @@ def try_transformation(call: Call, body: Trial) -> TrialResult:
         case ScriptError(message=message, line=line):
             failure = ScriptFailure(message, line)
         case Transformed(method=method, url=url, headers=headers, body=sent):
+            is_text = not is_json(content_type_in(headers) or "application/json")
+            payload = Raw(msgspec.json.encode(sent.decode()) if is_text else sent)
             result = RequestAfter(
-                cancel=False, method=method, url=url or given.url, headers=headers, payload=Raw(sent)
+                cancel=False, method=method, url=url or given.url, headers=headers, payload=payload
             )
         case _:
             result = RequestAfter(cancel=True)

@@ -20,8 +20,10 @@ from hookline.model.transformations import (
     Transformed,
 )
 from hookline.wire.headers import check_custom_headers, check_header_name, check_header_value, merged
+from hookline.wire.script_bodies import body_as, content_type_in
 
 METHODS = ("POST", "PUT", "PATCH")
+_OWN = ("content-type",)  # a script makes the body, so it may say what that is
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,10 @@ def checked(run: Run, given: ScriptInput, rules: Rules) -> Transformed | Cancell
     if returned.cancel:
         return Cancelled()
     try:
+        method, url, headers = _method(returned), _url(returned, given, rules), _headers(returned, rules)
+        body, content_type = _body(returned, given), content_type_in(headers)
         return Transformed(
-            _method(returned), _url(returned, given, rules), _headers(returned, rules), _body(returned, given)
+            method, url, headers, body if content_type is None else body_as(content_type, body)
         )
     except Invalid as refusal:
         return ScriptError(f"{refusal.field} {refusal.message}"[:MAX_MESSAGE_LENGTH])
@@ -75,7 +79,9 @@ def _url(returned: Returned, given: ScriptInput, rules: Rules) -> str | None:
 
 def _headers(returned: Returned, rules: Rules) -> dict[str, str]:
     headers: dict[str, str] = {}
-    check_custom_headers(dict.fromkeys(returned.headers, 0), ())  # before any work on each of too many
+    check_custom_headers(
+        dict.fromkeys(returned.headers, 0), (), allowed=_OWN
+    )  # before any work on each of too many
     for name, value in returned.headers.items():
         field = f"headers.{name[:128]}"
         header = {check_header_name(name, field): check_header_value(value.strip(), field)}
@@ -85,7 +91,7 @@ def _headers(returned: Returned, rules: Rules) -> dict[str, str]:
             raise Invalid("is given twice", field)
         headers = more
     sizes = {name: len(value.encode()) for name, value in headers.items()}
-    check_custom_headers(sizes, rules.reserved_headers)
+    check_custom_headers(sizes, rules.reserved_headers, allowed=_OWN)
     return headers
 
 
