@@ -52,7 +52,7 @@ TARGET = AwsTarget(
         Setting(
             "event_bus_arn",
             "Event bus ARN",
-            help="Such as arn:aws:events:us-east-1:123456789012:event-bus/default.",
+            help="Such as arn:aws:events:us-east-1:123456789012:event-bus/default. Not an event-busv2.",
             required=True,
             pattern=arn_pattern("events", r"event-bus/[\w.-]{1,256}"),
         ),
