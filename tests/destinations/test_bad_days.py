@@ -131,21 +131,26 @@ def test_a_rate_limit_header_counts_only_on_a_throttle_and_within_bounds(fault, 
     assert gap <= scene.gaps[0] <= gap + 1
 
 
-@each_vendor
+FAILURES = {
+    "page": PAGE,
+    "page as 202": replace(PAGE, status=202),
+    "other JSON": Fault(200, text='{"status": "error", "ok": false, "result": null}'),
+    "long page": Response(0, 200, body=b"<html>", truncated=True),
+}
+# These neither confirm nor deny. Chat takes them for a success: see test_answers_and_warnings.py.
+UNCLEAR = {
+    "nothing": Fault(200, text=""),
+    "deep": Fault(200, text="[" * 16_000),
+    "no text": Response(0, 200, body=b"\xff\xfe{"),
+}
+
+
 @pytest.mark.parametrize(
-    "fault",
-    [
-        PAGE,
-        replace(PAGE, status=202),
-        Fault(200, text=""),
-        Fault(200, text='{"status": "error", "ok": false, "result": null}'),
-        Fault(200, text="[" * 16_000),
-        Response(0, 200, body=b"\xff\xfe{"),
-        Response(0, 200, body=b"<html>", truncated=True),
-    ],
-    ids=["page", "page as 202", "nothing", "other JSON", "deep", "no text", "long page"],
+    ("type", "name"),
+    [(type, name) for type in TYPES for name in FAILURES | ({} if type in ("slack", "teams") else UNCLEAR)],
 )
-def test_a_2xx_that_is_not_the_vendors_success_is_a_failed_attempt(type, fault):
+def test_a_2xx_that_is_not_the_vendors_success_is_a_failed_attempt(type, name):
+    fault = (FAILURES | UNCLEAR)[name]
     scene = Scene(type, once(fault))
 
     first, second = scene.deliver()["attempt_history"]

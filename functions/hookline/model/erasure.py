@@ -19,8 +19,10 @@ def erased_event(stored: StoredEvent) -> StoredEvent:
 
 
 def is_quoted_in_failure_events(delivery: Delivery) -> bool:
-    """Failure events repeat a redirect's target, but never a script's error. Erasing changes no answer."""
-    return any(error_without_quotes(attempt) for attempt in delivery.history if not attempt.script_failed)
+    """Failure events repeat a redirect's target, but never quote the payload. Erasing changes no answer."""
+    return any(
+        error_without_quotes(each) not in (None, each.error_without_payload) for each in delivery.history
+    )
 
 
 def erasing_tenant(tenant: Tenant, now: Millis) -> Tenant:

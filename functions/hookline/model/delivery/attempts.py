@@ -1,5 +1,7 @@
 """One request to an endpoint, and the history of them that a delivery keeps."""
 
+import re
+
 import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
@@ -10,6 +12,10 @@ from hookline.model.times import Millis
 KEPT_EXCERPTS = 100
 KEPT_ATTEMPTS = 1000
 MAX_HISTORY_BYTES = 300 * 1024
+# A vendor's reason ends an error. Prose may repeat the payload, but a code such as `invalid_token` does not.
+_SAID = " It said: "
+_CODE = re.compile(r"[a-z]+(_[a-z]+)+")
+_MAX_QUOTE_LENGTH = 200
 
 
 class Attempt(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -34,11 +40,19 @@ class Attempt(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     @property
     def error_without_payload(self) -> str | None:
-        return "The transformation failed." if self.script_failed else self.error
+        if self.script_failed:
+            return "The transformation failed."
+        own, _, quote = (self.error or "").partition(_SAID)
+        return own if quote and not _CODE.fullmatch(quote) else self.error
 
     @property
     def ok(self) -> bool:
         return self.error is None
+
+
+def quoting(error: str, reason: str) -> str:
+    shown = "".join(filter(str.isprintable, reason[:_MAX_QUOTE_LENGTH]))
+    return f"{error}{_SAID}{shown}{'…' if len(reason) > _MAX_QUOTE_LENGTH else ''}" if shown else error
 
 
 def erased_attempt(attempt: Attempt) -> Attempt:
@@ -46,8 +60,8 @@ def erased_attempt(attempt: Attempt) -> Attempt:
 
 
 def error_without_quotes(attempt: Attempt) -> str | None:
-    """For the errors that quote: a script's can hold the payload, and a redirect's says where it leads."""
-    if attempt.script_failed:
+    """A script's or a vendor's error can quote the payload, and a redirect's says where it leads."""
+    if attempt.script_failed or attempt.error_without_payload != attempt.error:
         return attempt.error_without_payload
     is_redirect = attempt.error and 300 <= (attempt.status or 0) < 400
     return f"The endpoint answered HTTP {attempt.status}." if is_redirect else None

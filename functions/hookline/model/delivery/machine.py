@@ -359,7 +359,8 @@ def _failed_ahead_of_schedule(tried: Delivery, resumes_at: Millis, cause: Attemp
 
 def _tested(delivery: Delivery, cause: Tested, at: Situation) -> Step:
     tried = _with_attempt(delivery, cause.outcome)
-    return Step(tried if tried.finished else tried.ended(State.FAILED, at.now, "attempts_exhausted"))
+    reason: FailureReason = "rejected" if cause.outcome.final == "rejected" else "attempts_exhausted"
+    return Step(tried if tried.finished else tried.ended(State.FAILED, at.now, reason))
 
 
 def _with_attempt(delivery: Delivery, outcome: Outcome) -> Delivery:

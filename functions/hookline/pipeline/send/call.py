@@ -14,7 +14,7 @@ from hookline.egress.client import HttpClient
 from hookline.egress.failures import explain_status
 from hookline.egress.guard import Guard
 from hookline.model.credentials import Tls
-from hookline.model.delivery.attempts import Attempt
+from hookline.model.delivery.attempts import Attempt, quoting
 from hookline.model.delivery.deliveries import Delivery, Outcome
 from hookline.model.delivery.errands import RoleAccess, RoleCheck
 from hookline.model.event.events import Event
@@ -157,6 +157,7 @@ class EndpointClient:
             redactor = Redactor(chain(prepared.opened.secrets(), channel.secrets))
             error = failure.explanation or response.error or explain_status(response, redactor.redact)
             error += _about_expiry(prepared.spec.subscription.tls, started)
+            error = quoting(error, redactor.redact(failure.quote))
             excerpt = redactor.excerpt(response.body, truncated=response.truncated)
         attempt = Attempt(
             at=started,

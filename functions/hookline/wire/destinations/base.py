@@ -1,6 +1,6 @@
 """What a destination module provides, and what it is given."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from urllib.parse import urlencode, urlsplit
 
@@ -83,6 +83,8 @@ class Destination:
     request: Callable[[Notice, Target], Request]
     settings: tuple[Setting, ...] = ()
     check: Callable[[Mapping[str, str]], None] = lambda settings: None  # raises `Invalid` if they clash
+    # Warnings about the URL and the settings that a request gives. None repeats a secret.
+    slips: Callable[[str | None, Mapping[str, str]], Iterable[str]] = lambda url, settings: ()
     url_help: str = ""
     secret_url: bool = False
     default_url: Callable[[Mapping[str, str]], str] | None = None  # from the settings that are not secret

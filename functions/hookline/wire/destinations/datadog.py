@@ -1,6 +1,7 @@
 """Posts to Datadog's Events API v1."""
 
 import re
+from collections.abc import Iterator, Mapping
 
 from msgspec import Raw
 
@@ -76,10 +77,16 @@ def _throttled_for(response: Response, now: Millis) -> Millis:
     return seconds_in(response, "x-ratelimit-reset") or seconds_in(response, "x-ratelimit-period")
 
 
+def _slips(url: str | None, settings: Mapping[str, str]) -> Iterator[str]:
+    if re.fullmatch(r"[0-9a-f]{40}|ddapp_\w+", settings.get("api_key", "")):
+        yield "The key looks like an application key. Datadog takes events only with an API key."
+
+
 DESTINATION = Destination(
     type="datadog",
     label="Datadog",
     request=_request,
+    slips=_slips,
     settings=(
         Setting(
             "api_key",

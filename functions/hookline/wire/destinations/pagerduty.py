@@ -1,5 +1,7 @@
 """Triggers and resolves alerts through PagerDuty's Events API v2."""
 
+from collections.abc import Iterator, Mapping
+
 from hookline.model.http import Request, Response
 from hookline.model.times import iso
 from hookline.wire.destinations.answers import confirmed_in_json, seconds_in
@@ -38,10 +40,21 @@ def _confirms(response: Response) -> bool:
     return confirmed_in_json(response, 202, lambda answer: answer.get("status") == "success")
 
 
+def _slips(url: str | None, settings: Mapping[str, str]) -> Iterator[str]:
+    if (key := settings.get("routing_key")) and len(key) != 32:
+        yield (
+            f"The routing key has {len(key)} characters, and PagerDuty's have 32. "
+            "Give the integration key of an Events API v2 integration, and not a REST API key."
+        )
+    if url and "/generic/2010-04-15/" in url:
+        yield "The URL is that of PagerDuty's Events API v1, and the requests are for v2. Leave the URL out."
+
+
 DESTINATION = Destination(
     type="pagerduty",
     label="PagerDuty",
     request=_request,
+    slips=_slips,
     settings=(
         Setting(
             "routing_key",

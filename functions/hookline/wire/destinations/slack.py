@@ -1,8 +1,8 @@
 """A Block Kit message for a Slack incoming webhook."""
 
 from hookline.model.event.catalogue import Severity
-from hookline.model.http import Request, Response
-from hookline.wire.destinations.answers import json_object
+from hookline.model.http import Request
+from hookline.wire.destinations.answers import shows_no_failure
 from hookline.wire.destinations.base import LATER_WAITS, Destination, Notice, Target, post_json
 from hookline.wire.destinations.summary import summarise
 from hookline.wire.destinations.text import escaped
@@ -52,11 +52,6 @@ def _plain(text: str, limit: int) -> dict[str, object]:
     return {"type": "plain_text", "text": escaped(text, limit), "emoji": False}
 
 
-def _confirms(response: Response) -> bool:
-    """An app's incoming webhook answers in plain text, and a workflow's in JSON."""
-    return response.body.strip() == b"ok" or json_object(response.body).get("ok") is True
-
-
 DESTINATION = Destination(
     type="slack",
     label="Slack",
@@ -65,6 +60,6 @@ DESTINATION = Destination(
     secret_url=True,
     rate_limit_per_second=1,
     waits=(5, 30, 60, 300, 900, *LATER_WAITS),
-    confirms=_confirms,
+    confirms=shows_no_failure,
     final_statuses=frozenset({400, 403, 404, 410}),
 )

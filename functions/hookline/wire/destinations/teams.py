@@ -1,9 +1,12 @@
 """An Adaptive Card for a Microsoft Teams workflow or incoming webhook."""
 
 import re
+from collections.abc import Iterator, Mapping
+from urllib.parse import urlsplit
 
 from hookline.model.event.catalogue import Severity
 from hookline.model.http import Request, Response
+from hookline.wire.destinations.answers import shows_no_failure
 from hookline.wire.destinations.base import LATER_WAITS, Destination, Notice, Target, post_json
 from hookline.wire.destinations.summary import summarise
 
@@ -16,6 +19,7 @@ _BY_SEVERITY: dict[Severity, str] = {
 }
 _WHEN_RESOLVED = dict.fromkeys(_BY_SEVERITY, "good")
 _SCHEMA = "http://adaptivecards.io/schemas/adaptive-card.json"
+_CONNECTOR_HOST = re.compile(r"(^|\.)(webhook|outlook)\.office(365)?\.(com|us)$")
 _CONNECTOR_ERROR = re.compile(rb"Microsoft Teams endpoint returned HTTP error ([45][0-9]{2})")
 
 
@@ -45,10 +49,16 @@ def _run(text: str, **style: object) -> dict[str, object]:
 
 
 def _confirms(response: Response) -> bool:
-    """A workflow answers 202 and nothing, unless it has a reply of its own. A connector answers `1`."""
-    if "x-ms-workflow-run-id" in response.headers:
-        return True
-    return (response.status, response.body.strip()) in ((202, b""), (200, b"1"))
+    """A workflow that has run may reply with anything."""
+    return "x-ms-workflow-run-id" in response.headers or shows_no_failure(response)
+
+
+def _slips(url: str | None, settings: Mapping[str, str]) -> Iterator[str]:
+    if url and _CONNECTOR_HOST.search(urlsplit(url).hostname or ""):
+        yield (
+            "The URL is an Office 365 connector's (webhook.office.com), and those were retired in May 2026. "
+            "Create a workflow in the channel, and give its URL."
+        )
 
 
 def _status_of(response: Response) -> int | None:
@@ -61,6 +71,7 @@ DESTINATION = Destination(
     type="teams",
     label="Microsoft Teams",
     request=_request,
+    slips=_slips,
     url_help="The URL of a workflow that posts to a channel when a webhook request is received.",
     secret_url=True,
     # A workflow may post 25 times in 300 s, and drops the rest after it has answered 202.

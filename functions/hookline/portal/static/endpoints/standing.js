@@ -64,7 +64,8 @@ function warning(endpoint) {
   );
 }
 
-function failures({ consecutive_failures: failed }) {
-  if (failed < 2) return "Its last delivery ran out of attempts.";
-  return `Its last ${count(failed, "delivery", "deliveries")} ran out of attempts.`;
+function failures({ consecutive_failures: failed, destination }) {
+  // A service's refusal can be final at the first attempt.
+  const ending = destination.type === "webhook" ? "ran out of attempts" : "failed for good";
+  return `Its last ${failed < 2 ? "delivery" : count(failed, "delivery", "deliveries")} ${ending}.`;
 }
