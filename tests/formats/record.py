@@ -11,6 +11,8 @@ from tests.world.world import World
 
 URL = "https://hooks.test/in"
 DOWN_URL = "https://down.test/in"
+EXACT_URL = "https://exact.test/in"
+TOKEN_URL = "https://login.test/token"
 
 
 def use_format_2(world):
@@ -29,6 +31,16 @@ def use_format_2(world):
     return replay["replay_id"]
 
 
+def use_format_3(world):
+    """A filter with a number that no float holds, and a token request's further parameters."""
+    exact = world.tenant("exact")
+    auth = {"type": "oauth2", "token_url": TOKEN_URL, "client_id": "me", "client_secret": "sealed"}
+    auth |= {"resource": "urn:hooks", "parameters": {"account": "7"}}
+    subscription = exact.subscribe(EXACT_URL, auth=auth, retry_schedule=[600])
+    world.admin.ok("PATCH", subscription.path, b'{"filter": {"data": [1.000000000000000001]}}')
+    exact.publish(data=b"1.000000000000000001")
+
+
 def record():
     """Stops with something of every kind in the table, the bucket and the queues."""
     world = World()
@@ -37,6 +49,7 @@ def record():
     admin.ok("PUT", "/v1/admin/event-types/order.paid", {"schema": {"type": ["number", "string"]}})
     admin.ok("PUT", "/v1/admin/config/webhook-security", {"allow_http": True})
     cancelled_replay_id = use_format_2(world)
+    use_format_3(world)
     strict.configure(ordering="strict")
     subscription = strict.subscribe(URL, headers={"X-Token": "sealed"}, retry_schedule=[600])
     paced.subscribe(URL, rate_limit_per_second=0.001, retry_schedule=[5], signature_algorithm="ed25519")

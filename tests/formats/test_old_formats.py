@@ -5,7 +5,8 @@ from datetime import UTC, datetime
 import pytest
 from standardwebhooks import Webhook
 
-from tests.formats.record import DOWN_URL, URL
+from hookline.model.http import Response
+from tests.formats.record import DOWN_URL, EXACT_URL, TOKEN_URL, URL
 from tests.formats.recordings import FOLDER, read, restore
 from tests.world.world import World
 
@@ -51,4 +52,20 @@ def test_what_needs_format_2_opens_and_runs_to_its_end(name):
     assert world.tenant("down").read_event("e0").json["erased"]
     assert world.admin.get("/v1/admin/tenants/down")["metadata"] == {"plan": "pro"}
     assert world.admin.get(f"/v1/replays/{recording['cancelled_replay_id']}")["status"] == "CANCELLED"
+    assert world.metric("InternalErrors") == 0
+
+
+@pytest.mark.parametrize("name", RECORDINGS[2:])
+def test_what_needs_format_3_opens_and_runs_to_its_end(name):
+    recording = read(name)
+    world = restore(World(), recording)
+    tokens = world.network.endpoint(Response(0, 200, body=b'{"access_token": "T0ken"}'), url=TOKEN_URL)
+    endpoint = world.network.endpoint(url=EXACT_URL)
+    for number in (b"1", b"1.0000000000000000010"):
+        world.tenant("exact").publish(data=number)
+    world.run()
+
+    assert "3" in {item["v"]["N"] for item in recording["items"]}
+    assert [b"1.000000000000000001" in request.body for request in endpoint.requests] == [True, True]
+    assert tokens.requests[0].body.endswith(b"&account=7&resource=urn%3Ahooks")
     assert world.metric("InternalErrors") == 0

@@ -197,3 +197,18 @@ def test_long_numbers_in_a_filter_and_a_profiles_body_are_not_rounded(
     portal.sees(f'{{"data":{{"id":[{number}]}}}}')
     portal.follow("Verify")
     assert portal.block("Body") == f'{{\n  "account": {number}\n}}'
+
+
+def test_spaces_around_a_secret_are_dropped_with_a_warning_or_kept(
+    portal: Portal, tenant: TenantApi, receiver: Receiver
+) -> None:
+    subscription = tenant.subscribe(receiver.endpoint().url, profile="cycles")
+    page = portal.open(f"/endpoints/{subscription.id}/settings")
+    for keep in (False, True):
+        portal.press("Rotate secret")
+        portal.field("Signing secret").fill("my old secret ")
+        page.get_by_label("The spaces around it").set_checked(keep)
+        portal.press("Rotate")
+        assert portal.block("Your signing secret").endswith(" ") == keep
+        expect(page.get_by_text("The white space around")).to_have_count(0 if keep else 1)
+        portal.press("Done")

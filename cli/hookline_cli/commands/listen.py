@@ -45,7 +45,7 @@ def listen(
     count: Annotated[int | None, Option(min=1, metavar="N", help="Stop after N verified requests.")] = None,
 ) -> None:
     """Receive webhooks, verify them and print them. It subscribes itself for as long as it runs."""
-    secret = secret_from(secret_file) or os.environ.get(SECRET_VARIABLE)
+    secret = secret_from(secret_file, trim=False) or os.environ.get(SECRET_VARIABLE)
     if secret and (tenant or event_types or url):
         raise CommandError(
             "with a secret of your own nothing is subscribed, so drop --tenant, --type and --url"
@@ -81,7 +81,7 @@ class Printer:
     def __init__(self, profile: Profile, secret: str, status: int, count: int | None, output: Output) -> None:
         self.finished = threading.Event()
         self._profile = profile
-        self._secret = secret
+        self._secrets = [secret, secret.strip()]  # the API keeps white space around one only if asked to
         self._status = status
         self._left = count
         self._output = output
@@ -99,7 +99,7 @@ class Printer:
         now, body = iso(int(time.time() * SECOND)), request.body.decode(errors="replace")
         seen = {"received_at": now, "path": request.path, "headers": request.headers, "body": body}
         try:
-            webhook = verify(request.body, request.headers, self._secret, profile=self._profile)
+            webhook = verify(request.body, request.headers, self._secrets, profile=self._profile)
         except VerificationError as error:
             record = {"verified": False, "error": str(error), **seen}
             self._output.result(record, (f"{now}  ", "dim"), ("refused", "bold red"), f"  {error}")

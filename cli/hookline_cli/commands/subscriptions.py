@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from hookline_cli.commands.invocation import Invocation, Limit, SubscriptionId, Tenant, Yes, command, group
-from hookline_cli.commands.receiver_options import ReceiverOptions, Settings
+from hookline_cli.commands.receiver_options import ExactSecrets, ReceiverOptions, Settings
 from hookline_cli.errors import CommandError
 from hookline_cli.remote.api import given
 from hookline_cli.terminal.arguments import (
@@ -83,7 +83,9 @@ def create(
     """Create a subscription, and show its signing secret this once."""
     body = _settings(url, event_types, name, profile, header, retry_schedule, circuit_breaker, fields)
     body |= receiver.fields({})
-    body |= given(tenant_id=tenant, signing_secret=secret_from(secret_file), signature_algorithm=algorithm)
+    body |= given(
+        tenant_id=tenant, signing_secret=secret_from(secret_file, trim=False), signature_algorithm=algorithm
+    )
     # A forgotten option must not send every tenant's events to one customer.
     if run.api.identity["admin"] and system_wide == ("tenant_id" in body):
         raise CommandError("give either --tenant ID or --system-wide")
@@ -193,12 +195,14 @@ def rotate_secret(
         str, Option(metavar="DURATION", help="How long the old secret also signs, where the profile allows.")
     ] = "24h",
     secret_file: SecretFile = None,
+    exact_secrets: ExactSecrets = False,
     algorithm: Algorithm = None,
 ) -> None:
     """Replace the signing secret, and show the new one this once."""
     rotation = given(
         overlap_seconds=seconds(overlap, "--overlap"),
-        signing_secret=secret_from(secret_file),
+        signing_secret=secret_from(secret_file, trim=False),
+        exact_secrets=exact_secrets or None,
         signature_algorithm=algorithm,
     )
     rotated = run.api.post(run.api.own("webhooks", subscription_id, "rotate-secret"), rotation)

@@ -80,6 +80,8 @@ def _serve(backend: Backend, route: Route, params: dict[str, str], request: Http
         inputs["body"] = read_body(body_model, request.text)
 
     call = Call(backend, request, caller, params, tenant_id, backend.services.clock.now())
+    if body_model:
+        call.warn(inputs["body"].warnings)
     if route.takes_idempotency_key and (key := request.headers.get("idempotency-key", "").strip()):
         from hookline.api.idempotency import answer_once
 

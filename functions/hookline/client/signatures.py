@@ -14,7 +14,9 @@ def readings_of(secret: str, scheme: Signature) -> set[str]:
     """As it is, since a secret from another profile may be any text; and as the API would tidy it."""
     given = checked_secret(secret, scheme)
     tidied = unwrapped(given.strip()) if scheme.key == "whsec-base64" else given
-    return {given, checked_secret(tidied, scheme)}
+    # A line end can be part of a plain secret. Under a scheme with public keys, it must not hide one.
+    exact = secret if scheme.key != "whsec-base64" and not scheme.ed25519_format else given
+    return {given, exact, checked_secret(tidied, scheme)}
 
 
 def checked_secret(secret: str, scheme: Signature) -> str:

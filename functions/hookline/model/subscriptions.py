@@ -9,6 +9,7 @@ from hookline.model.credentials import OAuth2, Tls
 from hookline.model.credentials import Sealed as Sealed
 from hookline.model.delivery.schedules import RetryPolicy
 from hookline.model.event.catalogue import Severity
+from hookline.model.event.filters import Filter
 from hookline.model.fields import Declared, declared, format_needed
 from hookline.model.ids import SYSTEM_TENANT
 from hookline.model.tenants import Tenant
@@ -83,7 +84,7 @@ class Subscription(Struct, frozen=True, kw_only=True, omit_defaults=True):
     # With any, an event must be in one of them.
     channels: Annotated[tuple[str, ...], Declared(format=2, shown=True, selects=True)] = ()
     scope_filter: Annotated[str | None, Declared(format=1, given=True, shown=True, selects=True)] = None
-    filter: Annotated[dict[str, Any] | None, Declared(format=1, given=True, shown=True, selects=True)] = None
+    filter: Annotated[Filter | None, Declared(format=1, given=True, selects=True)] = None
     thresholds: Annotated[tuple[float, ...] | None, Declared(format=1, selects=True)] = None
 
     # None follows the profile or the destination.

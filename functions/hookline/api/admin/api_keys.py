@@ -104,7 +104,7 @@ def create_api_key(call: Call, body: NewKey) -> KeyView:
     )
     with call.announcing() as announce:
         call.store.api_keys.save(key, announce)
-    return replace(_view(key, call.now), key_secret=secret)
+    return replace(_view(key, call.now), key_secret=secret, warnings=call.warnings or None)
 
 
 @route("GET /v1/admin/api-keys", Access.ADMIN, takes_tenant=True)

@@ -58,6 +58,7 @@ class EventTypeView(View, kw_only=True):
     example: Raw | UnsetType = UNSET
     archived: bool = False
     deprecated: bool = False
+    warnings: list[str] | None = None  # in the answer to a change
 
 
 class EventTypeList(Listing, kw_only=True):
@@ -118,7 +119,8 @@ def put_event_type(call: Call, body: EventTypeInput) -> EventTypeView:
     _, entry = call.store.config.change_event_type(
         name, lambda old: msgspec.structs.replace(entry, presentation=old.presentation if old else None)
     )
-    return _view(name, Catalogue({name: entry}, _catalogue(call).reserved_categories))
+    view = _view(name, Catalogue({name: entry}, _catalogue(call).reserved_categories))
+    return msgspec.structs.replace(view, warnings=call.warnings or None)
 
 
 @route("DELETE /v1/admin/event-types/{name}", Access.ADMIN, status=204)

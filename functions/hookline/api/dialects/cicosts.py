@@ -9,11 +9,12 @@ from hookline.api.call import Call
 from hookline.api.dialects import shared
 from hookline.api.history.deliveries import DeliveryQuery, history
 from hookline.api.http.errors import ApiError
-from hookline.api.http.inputs import LOWER, Input, TypePatterns
+from hookline.api.http.inputs import LOWER, TypePatterns
 from hookline.api.http.paging import Listing
 from hookline.api.http.routing import ErrorStyle, Routes
 from hookline.api.http.views import Timestamp, View
 from hookline.api.subscriptions import actions
+from hookline.api.subscriptions.credentials.padding import WithSecrets
 from hookline.api.subscriptions.inputs import SigningSecret
 from hookline.api.subscriptions.views import with_health
 from hookline.model.delivery.deliveries import Delivery
@@ -27,7 +28,7 @@ T = TypeVar("T")
 BASE = "/cicosts/v1/webhooks"
 
 
-class CicostsChange(Input):
+class CicostsChange(WithSecrets):
     url: str | None = None
     events: TypePatterns | None = None
     secret: SigningSecret | None = None
@@ -38,6 +39,7 @@ class CicostsChange(Input):
             "url": self.url,
             "event_types": self.events,
             "signing_secret": self.secret,
+            "exact_secrets": self.exact_secrets,
             "status": self.status,
         }
 

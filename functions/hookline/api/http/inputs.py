@@ -3,7 +3,9 @@
 import json
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from itertools import islice
 from typing import Annotated, Any, ClassVar, TypeVar
 
 import msgspec
@@ -13,6 +15,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PrivateAttr,
     ValidationError,
     ValidationInfo,
     WithJsonSchema,
@@ -31,6 +34,7 @@ _MAX_DETAILS = 20
 _MAX_DIGITS = 300
 # Fields that hold an event's payload, whose inside is its producer's business.
 _PAYLOADS = ("data", "example", "payload")
+_FREE_FORM = ("filter", "metadata")
 _LIMITS = {"too_long", "string_too_long", "less_than_equal"}
 _WORDING = {
     "missing": "is required",
@@ -46,6 +50,12 @@ class Input(BaseModel):
     )
     # The query parameters that may be given several times. Their values are joined with commas.
     LISTS: ClassVar[tuple[str, ...]] = ()
+    _warnings: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was rounded or trimmed as it was read."""
+        return self._warnings
 
     def gives(self, field: str) -> bool:
         """Whether the request has the field, even as null."""
@@ -65,7 +75,9 @@ def read_body(model: type[I], text: bytes) -> I:
         return validated(model, {})
     json_text.members(text)
     body = _Body(text)
-    return validated(model, body.value, body)
+    read = validated(model, body.value, body)
+    read._warnings += tuple(islice(body.losses(), _MAX_DETAILS))
+    return read
 
 
 def validated(model: type[I], values: object, body: "_Body | None" = None) -> I:
@@ -80,21 +92,51 @@ def refusal_of(error: ValidationError) -> ApiError:
 
 
 class _Body:
-    """A parsed body that remembers how its fractions were written, for fields that take a number as text."""
+    """A parsed body that remembers how its fractions were written, for fields that keep their digits."""
 
     def __init__(self, text: bytes) -> None:
         self._fractions: dict[int, tuple[float, str]] = {}  # by identity: 1.1 and 1.10 are equal
+        self._rounded: set[int] = set()  # those that a float cannot hold, and no field has taken as written
         parsed = json.loads(text, parse_float=self._fraction, parse_int=_integer, object_pairs_hook=tuple)
         self.value = _with_dicts(parsed, ())
 
     def as_written(self, number: float) -> str:
+        self._rounded.discard(id(number))
         return self._fractions[id(number)][1] if id(number) in self._fractions else str(number)
+
+    def unrounded(self, value: Any) -> Any:
+        """A part of the body, with a `Decimal` for each number that a float cannot hold."""
+        if isinstance(value, dict):
+            return {name: self.unrounded(member) for name, member in value.items()}
+        if isinstance(value, list):
+            return [self.unrounded(item) for item in value]
+        return Decimal(self.as_written(value)) if id(value) in self._rounded else value
+
+    def losses(self) -> Iterator[str]:
+        for field, value in self.value.items() if isinstance(self.value, dict) else ():
+            if self._rounded and field not in _PAYLOADS:
+                yield from self._roundings(value, field)
+            if (
+                field in _FREE_FORM
+                and isinstance(value, dict)
+                and any(name != name.strip() for name in value)
+            ):
+                yield f"The white space around a name in {field} was dropped."
+
+    def _roundings(self, value: object, path: str) -> Iterator[str]:
+        if isinstance(value, dict | list):
+            for name, member in value.items() if isinstance(value, dict) else enumerate(value):
+                yield from self._roundings(member, f"{path}.{name}"[:256])
+        elif id(value) in self._rounded:
+            yield f"{path} has more digits than are kept there, and was rounded to {value!r}."
 
     def _fraction(self, literal: str) -> float:
         if len(literal) > _MAX_DIGITS or not math.isfinite(number := float(literal)):
             raise Invalid("the body holds a number that is too large")
-        if number == 0 and json_text.exact_number(literal) != 0:
-            raise Invalid("the body holds a number that is too small to tell from 0")
+        if json_text.exact_number(literal) != Decimal(repr(number)):
+            if number == 0:
+                raise Invalid("the body holds a number that is too small to tell from 0")
+            self._rounded.add(id(number))
         self._fractions[id(number)] = number, literal
         return number
 
@@ -141,6 +183,11 @@ def at_most_bytes(limit: int) -> AfterValidator:
         return value
 
     return AfterValidator(check)
+
+
+def unrounded(value: Any, info: ValidationInfo) -> Any:
+    """For a validator whose field keeps every digit of its numbers."""
+    return info.context.unrounded(value) if isinstance(info.context, _Body) else value
 
 
 def in_case(change: Callable[[str], str]) -> BeforeValidator:

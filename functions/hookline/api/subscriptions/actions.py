@@ -85,6 +85,7 @@ def rotate(call: Call, rotation: Rotation) -> tuple[Subscription, Secret]:
     if rotation.signing_secret:
         scheme = profiles.or_default(changed.profile).signature
         call.warn(secret_slips(rotation.signing_secret, secret.algorithm, scheme))
+        call.warn(rotation.padding_slips(secret.algorithm, scheme))
     return changed, secret
 
 

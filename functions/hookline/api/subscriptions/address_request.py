@@ -64,7 +64,11 @@ def read_address(old: Subscription, change: SubscriptionChange) -> AddressReques
     replaced = vendor.replaced_by_oauth2 if vendor and has_oauth2 else ()
     declared |= {name: replace(declared[name], required=False) for name in replaced}
 
-    values = _setting_values(given, declared) if given else old.destination.settings
+    values = (
+        _setting_values(given, declared, exact=bool(change.exact_secrets))
+        if given
+        else old.destination.settings
+    )
     for name in replaced:
         if declared.pop(name).secret and values.get(name, MASK) != MASK:
             raise Invalid("cannot be given as well as OAuth2 in `auth`", f"destination.{name}")
@@ -111,7 +115,9 @@ def _aws_address(old: Subscription, change: SubscriptionChange, kind: str) -> Ad
     )
 
 
-def _setting_values(given: DestinationInput, declared: Mapping[str, Setting]) -> dict[str, str]:
+def _setting_values(
+    given: DestinationInput, declared: Mapping[str, Setting], *, exact: bool = False
+) -> dict[str, str]:
     if given.severity and given.type in (WEBHOOK, *AWS_TYPES):
         what = "a webhook" if given.type == WEBHOOK else given.type
         raise Invalid(f"is not a setting of {what}", "destination.severity")
@@ -120,7 +126,8 @@ def _setting_values(given: DestinationInput, declared: Mapping[str, Setting]) ->
         if name not in declared:
             raise Invalid(f"is not a setting of {given.type}", f"destination.{name[:128]}")
         if text := _setting_value(declared[name], value):
-            values[name] = text
+            keeps_padding = exact and name == "password" and text != MASK
+            values[name] = str(value) if keeps_padding else text
     for name, setting in declared.items():
         if setting.required and not setting.secret and name not in values:
             raise Invalid("is required", f"destination.{name}")

@@ -2,7 +2,8 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, ConfigDict, Field
+import msgspec
+from pydantic import AfterValidator, ConfigDict, Field, ValidationInfo
 
 from hookline.api.http.inputs import (
     LOWER,
@@ -18,8 +19,10 @@ from hookline.api.http.inputs import (
     TypeName,
     TypePatterns,
     at_most_bytes,
+    unrounded,
 )
 from hookline.api.subscriptions.credentials.inputs import OAuth2Input, TlsInput
+from hookline.api.subscriptions.credentials.padding import WithSecrets
 from hookline.api.subscriptions.scripts import Script
 from hookline.model.delivery.schedules import (
     MAX_TIMEOUT_SECONDS,
@@ -28,17 +31,19 @@ from hookline.model.delivery.schedules import (
     RetryPolicy,
     check_waits,
 )
-from hookline.model.errors import Invalid
+from hookline.model.errors import Invalid, LimitExceeded
 from hookline.model.event.catalogue import Severity
 from hookline.model.event.events import Event
-from hookline.model.event.filters import compile_filter
+from hookline.model.event.filters import ExactFilter, Filter, compile_filter
 from hookline.model.subscriptions import WEBHOOK, Algorithm, Status
 from hookline.wire.aws_targets import AWS_TYPES
 from hookline.wire.destinations import TYPES
 from hookline.wire.headers import MAX_CUSTOM_HEADERS
 
+_MAX_FILTER_BYTES = 4096
 
-def _compiles(pattern: dict[str, Any]) -> dict[str, Any] | None:
+
+def _as_filter(pattern: dict[str, Any], info: ValidationInfo) -> Filter | None:
     if pattern:
         compile_filter(pattern)
     for name, rule in pattern.items():
@@ -46,7 +51,12 @@ def _compiles(pattern: dict[str, Any]) -> dict[str, Any] | None:
             raise Invalid(
                 "is not a field of an event, so nothing would pass; your own are in `data`", f"filter.{name}"
             )
-    return pattern or None
+    text = msgspec.json.Encoder(decimal_format="number").encode(unrounded(pattern, info))
+    if text == msgspec.json.encode(pattern):
+        return pattern or None
+    if len(text) > _MAX_FILTER_BYTES:
+        raise LimitExceeded("is larger than the limit of 4 KB")
+    return ExactFilter(text.decode())
 
 
 def _fits_limits(waits: list[int]) -> list[int]:
@@ -99,7 +109,7 @@ class DestinationInput(Input):
     severity: Annotated[Severity, LOWER] | None = None
 
 
-class SubscriptionChange(Input):
+class SubscriptionChange(WithSecrets):
     """A field that is left out stays as it is; null returns it to its default."""
 
     url: str | None = Field(None, description="Required, unless the destination has an address of its own.")
@@ -107,7 +117,9 @@ class SubscriptionChange(Input):
     event_categories: Annotated[list[TypeName], Field(max_length=100)] | None = None
     channels: Channels | None = Field(None, description="With any, an event must be in one of them.")
     scope_filter: Annotated[str, Field(max_length=1024), AfterValidator(_is_scope_filter)] | None = None
-    filter: Annotated[dict[str, Any], at_most_bytes(4096), AfterValidator(_compiles)] | None = None
+    filter: Annotated[dict[str, Any], at_most_bytes(_MAX_FILTER_BYTES), AfterValidator(_as_filter)] | None = (
+        None
+    )
     thresholds: Thresholds | None = None
     alias: Alias | None = Field(None, description="A second name, unique within the tenant.")
     name: Name | None = None
@@ -145,7 +157,7 @@ class NewSubscription(SubscriptionChange):
     tenant_id: Text | None = Field(None, description="For the admin. With none, it is system-wide.")
 
 
-class Rotation(Input):
+class Rotation(WithSecrets):
     signing_secret: SigningSecret | None = None
     signature_algorithm: AlgorithmName | None = None
     overlap_seconds: Annotated[int, Field(ge=0, le=7 * 86_400), NUMBER] = 86_400

@@ -7,11 +7,14 @@ from itertools import chain
 from hookline.api.admin.event_types import catalogue_for
 from hookline.api.admin.tenants import tenant_id_slips
 from hookline.api.call import Call
+from hookline.api.subscriptions.address_request import MASK
 from hookline.api.subscriptions.inputs import SubscriptionChange
+from hookline.egress.urls import parse_url
 from hookline.model.event.catalogue import Catalogue
 from hookline.model.event.matching import THRESHOLD_EVENT, fits
 from hookline.model.subscriptions import Subscription
 from hookline.pipeline.tenancy import TenantContext
+from hookline.wire.destinations import destination
 from hookline.wire.profile import Profile
 from hookline.wire.signing import secret_slips
 
@@ -34,14 +37,25 @@ def slips(
     if change.signing_secret:
         algorithm = subscription.signing_keys[0].algorithm
         yield from secret_slips(change.signing_secret, algorithm, profile.signature)
+        yield from change.padding_slips(algorithm, profile.signature)
     sends_the_profile = not (subscription.destination.is_vendor or subscription.system_wide)
     sent_it_before = before and before.profile == subscription.profile and not before.destination.is_vendor
     if sends_the_profile and not sent_it_before:
         yield from tenant_id_slips(subscription.tenant_id, profile)
+    if subscription.destination.is_vendor:
+        yield from _vendor_slips(subscription, change)
     if change.thresholds:
         yield from _threshold_slips(subscription, owner.catalogue)
     if change.event_types or change.event_categories:
         yield from _unknown_names(call, owner, subscription, profile, change)
+
+
+def _vendor_slips(subscription: Subscription, change: SubscriptionChange) -> Iterator[str]:
+    vendor = destination(subscription.destination.type)
+    given = (change.destination and change.destination.model_extra) or {}
+    settings = {name: text for name, value in given.items() if (text := str(value or "").strip()) != MASK}
+    url = str(parse_url(change.url)) if change.url and not change.url.endswith(MASK) else None
+    yield from vendor.slips(url, settings)
 
 
 def _threshold_slips(subscription: Subscription, catalogue: Catalogue) -> Iterator[str]:

@@ -12,6 +12,7 @@ from hookline.api.subscriptions.aws_roles import AwsPolicies, policies_for
 from hookline.api.subscriptions.credentials.views import OAuth2View, TlsView, auth_view, tls_view
 from hookline.model.delivery.health import Health, HealthState
 from hookline.model.delivery.schedules import RetryPolicy
+from hookline.model.event.filters import shown_filter
 from hookline.model.fields import declared
 from hookline.model.subscriptions import Algorithm, DisabledReason, Status, Subscription
 from hookline.model.times import iso
@@ -101,6 +102,7 @@ def _view(call: Call, subscription: Subscription, health: Health) -> Subscriptio
         aws_policies=policies_for(call, choice.type, choice.settings) if choice.is_aws else None,
         auth=auth_view(subscription.auth) if subscription.auth else None,
         tls=tls_view(subscription.tls) if subscription.tls else None,
+        filter=shown_filter(subscription.filter),
         thresholds={"budget_utilization": thresholds} if thresholds else None,
         headers=dict.fromkeys(subscription.headers, MASK) or None,
         signature_algorithm=key.algorithm if key else None,

@@ -5,6 +5,9 @@ from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
+import msgspec
+from msgspec import Raw, Struct
+
 from hookline.model.errors import Invalid, LimitExceeded
 
 Test = Callable[[Any], bool]
@@ -15,6 +18,34 @@ MAX_STEPS = 3_000_000  # a few seconds; only many fields on a long list of objec
 OPERATORS = ("prefix", "suffix", "anything-but", "numeric", "exists")
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, "=": operator.eq, ">=": operator.ge, ">": operator.gt}
 _MISSING = object()
+
+
+class ExactFilter(Struct, frozen=True, array_like=True):
+    """A pattern that holds a number with more digits than a float has. As text, no decoder rounds it."""
+
+    text: str
+
+    @property
+    def stored_format(self) -> int:
+        return 3
+
+
+Filter = dict[str, Any] | ExactFilter
+_exactly = msgspec.json.Decoder(float_hook=Decimal)
+_verbatim = msgspec.json.Decoder(dict[str, Any], float_hook=lambda literal: Raw(literal.encode()))
+
+
+def filter_text(stored: Filter) -> bytes:
+    return stored.text.encode() if isinstance(stored, ExactFilter) else msgspec.json.encode(stored)
+
+
+def pattern_in(text: bytes) -> Any:
+    return _exactly.decode(text)
+
+
+def shown_filter(stored: Filter | None) -> dict[str, Any] | None:
+    """For an answer, which it reaches with every digit."""
+    return _verbatim.decode(stored.text) if isinstance(stored, ExactFilter) else stored
 
 
 class TooCostly(Exception):
@@ -148,14 +179,14 @@ def _leaf_test(rule: dict[str, Any], path: str) -> Test:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+    return isinstance(value, int | float | Decimal) and not isinstance(value, bool)
 
 
 def _one_of(values: list[Any], path: str) -> Test:
     if any(isinstance(value, list | dict) for value in values):
         raise Invalid("a value must be a string, a number, true, false or null", path)
     # With its type, because True equals 1.
-    exact = (Decimal(repr(value)) if _is_number(value) else value for value in values)
+    exact = (Decimal(str(value)) if _is_number(value) else value for value in values)
     wanted = {(type(value), value) for value in exact}
     return lambda leaf: (type(leaf), leaf) in wanted
 
@@ -188,6 +219,6 @@ def _numeric(operand: Any, path: str) -> Test:
     ):
         raise Invalid('takes one or two comparisons, such as [">", 0, "<=", 5]', path)
     bounds = [
-        (_COMPARISONS[sign], Decimal(repr(n))) for sign, n in zip(operand[::2], operand[1::2], strict=True)
+        (_COMPARISONS[sign], Decimal(str(n))) for sign, n in zip(operand[::2], operand[1::2], strict=True)
     ]
     return lambda leaf: isinstance(leaf, Decimal) and all(holds(leaf, bound) for holds, bound in bounds)

@@ -6,10 +6,8 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-import msgspec
-
 from hookline.model.event.events import Event, Match
-from hookline.model.event.filters import TooCostly, passes_filter
+from hookline.model.event.filters import TooCostly, filter_text, passes_filter, pattern_in
 from hookline.model.subscriptions import Subscription
 
 THRESHOLD_EVENT = "budget.threshold_crossed"
@@ -37,14 +35,14 @@ class Candidate:
     def document(self) -> dict[str, Any]:
         return (self._whole() if self._whole else self.event).document()
 
-    def passes(self, filter_text: bytes) -> bool | None:
+    def passes(self, text: bytes) -> bool | None:
         """None if the filter gave up. Subscriptions that have the same filter share one test."""
-        if filter_text not in self._filtered:
+        if text not in self._filtered:
             try:
-                self._filtered[filter_text] = passes_filter(msgspec.json.decode(filter_text), self.document)
+                self._filtered[text] = passes_filter(pattern_in(text), self.document)
             except TooCostly:
-                self._filtered[filter_text] = None
-        return self._filtered[filter_text]
+                self._filtered[text] = None
+        return self._filtered[text]
 
 
 class Selector:
@@ -73,9 +71,7 @@ class Selector:
         self._channels = _spaced(subscription.channels)
         self._scope = subscription.scope_filter
         # Copied, because the encoder leaves spare room behind its result.
-        self._filter = (
-            bytes(memoryview(msgspec.json.encode(subscription.filter))) if subscription.filter else None
-        )
+        self._filter = bytes(memoryview(filter_text(subscription.filter))) if subscription.filter else None
         self._thresholds = " ".join(map(repr, subscription.thresholds or default_thresholds or ()))
 
     def size(self) -> int:

@@ -3,7 +3,7 @@ import { post } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { button, copyButton } from "../ui/buttons.js";
 import { formDialog, openDialog } from "../ui/dialog.js";
-import { field, secretInput, select } from "../ui/fields.js";
+import { field, option, secretInput, select } from "../ui/fields.js";
 import { apiPathOf } from "./describe.js";
 import { warningNotice } from "./warnings.js";
 
@@ -29,11 +29,17 @@ export function showSecret(secret, { isPublic, warnings }) {
 }
 
 export function secretField() {
-  const control = secretInput();
+  const isPadded = () => Boolean(control.value.trim()) && control.value !== control.value.trim();
+  const control = secretInput({ oninput: () => (keeping.hidden = !isPadded()) });
+  const keep = h("input", { type: "checkbox" });
+  const keeping = h("div", { hidden: true }, option(keep, "The spaces around it are part of the secret"));
   const help = "Leave it empty to have one generated.";
   return {
-    element: field({ label: "Signing secret", name: "signing_secret", optional: true, help }, control),
-    value: () => control.value.trim() || undefined,
+    element: h("div", {}, field({ label: "Signing secret", name: "signing_secret", optional: true, help }, control), keeping),
+    value: () => ({
+      signing_secret: control.value.trim() ? control.value : undefined,
+      exact_secrets: (isPadded() && keep.checked) || undefined,
+    }),
   };
 }
 
@@ -42,7 +48,7 @@ export function askToRotate(endpoint, profile, onRotated) {
   const overlap = profile.signature.separator && endpoint.secret_prefix ? select(OVERLAPS) : null;
   const rotate = () =>
     post(`${apiPathOf(endpoint)}/rotate-secret`, {
-      signing_secret: secret.value(),
+      ...secret.value(),
       overlap_seconds: Number(overlap?.value ?? 0),
     });
   const onDone = (rotated) => {

@@ -115,7 +115,7 @@ function settingField({ name, label, help, required, secret, choices }, saved) {
   return {
     name,
     element: field({ label, name: `destination.${name}`, help, optional: !required }, control),
-    value: () => control.value.trim() || (isKept ? MASK : undefined),
+    value: () => (control.value.trim() ? control.value : isKept ? MASK : undefined),
   };
 }
 

@@ -26,7 +26,7 @@ export function signingFields(profile) {
 
   function value() {
     if (method.value === "none") return { signing_secret: null };
-    return method.value === HMAC ? { signing_secret: secret.value() } : { signature_algorithm: method.value };
+    return method.value === HMAC ? secret.value() : { signature_algorithm: method.value };
   }
   const lead = "A signature lets your server tell our requests from anyone else's.";
   return { element: card({ title: "Signing", lead }, padded(h("div", { class: "pair" }, fields))), value };
