@@ -21,6 +21,8 @@ TIMEOUT = MINUTE
 # Far more than the worst day needs, so that messages which multiply end the run.
 MAX_CALLS = 150_000
 MAX_QUEUED = 400
+_CALLS_A_SECOND_OF_OUTAGE = 3
+_WILD_DUPLICATION = 0.3
 _READS = ("get_item", "batch_get_item", "query", "scan")
 
 
@@ -200,7 +202,10 @@ class Functions(Faults):
     def _has_run_away(self):
         self._counted_at = self.calls
         queued = {queue: len(self._world.messages(queue)) for queue in self._world.stages}
-        if self.calls > MAX_CALLS or max(queued.values()) > MAX_QUEUED:
+        # Nothing bounds the copies of a task while SQS duplicates so much. Such a day need only end.
+        too_many = max(queued.values()) > MAX_QUEUED and self._weather.queue_faults < _WILD_DUPLICATION
+        outages = sum(end - start for what in ("table", "writes") for start, end in self.troubles[what])
+        if too_many or self.calls > MAX_CALLS + outages // SECOND * _CALLS_A_SECOND_OF_OUTAGE:
             self.runaway = f"at {self._clock.now()}, after {self.calls} calls: {+Counter(queued)}"
             self._look_at = -math.inf
         return self.runaway
