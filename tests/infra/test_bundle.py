@@ -45,7 +45,7 @@ def bundle(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Path]:
 
 def test_every_function_names_the_runtime_and_a_handler_that_is_there(bundle: Path) -> None:
     functions = read_template(bundle.parent, "Stack").all("Lambda::Function")
-    assert len(functions) == 6
+    assert len(functions) == 7
     for function in functions:
         assert (function["Runtime"], function["Architectures"]) == (f"python{VERSION}", ["arm64"])
         module, _, name = function["Handler"].rpartition(".")

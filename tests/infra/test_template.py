@@ -33,6 +33,7 @@ HOLDS_DATA = {
     "QueuesSweeps3A5C5B45",
     "FunctionsSenderLogsB5A906AD",
     "FunctionsApiLogsB43A8217",
+    "FunctionsStreamLogs2A6A73DD",
     "FunctionsSweeperLogs8C160891",
     "FunctionsIngestLogs0C916A7C",
     "FunctionsDeadLetterLogsC4447EAE",

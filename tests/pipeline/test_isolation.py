@@ -308,3 +308,21 @@ def test_a_head_that_joined_its_line_unwoken_is_woken_after_being_put_back(world
     tenant.publish(data=1)
     world.run()
     assert (endpoint.data, len(world.logged("put back"))) == ([0, 0, 1], 1)
+
+
+def test_a_head_that_is_resent_before_it_could_join_its_backlog_is_not_overtaken(world, tenant):
+    def failing_to_join(name, call):
+        if name == "dynamodb.put_item" and call.keywords["Item"]["pk"]["S"].startswith("LINE"):
+            raise RuntimeError("throttled")
+        return call()
+
+    tenant.configure(ordering="strict")
+    endpoint = world.network.endpoint(503, 503, 200)
+    subscription = tenant.subscribe(endpoint.url, retry_schedule=[60])
+    tenant.publish_many(2)
+    world.on_call = failing_to_join
+    world.run(SECOND)
+    world.on_call = lambda name, call: call()
+    subscription.post(f"deliveries/{subscription.deliveries()[-1]['delivery_id']}/resend")
+    world.run()
+    assert endpoint.data == [0, 0, 0, 1]

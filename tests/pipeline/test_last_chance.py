@@ -136,3 +136,17 @@ def test_events_that_are_always_refused_do_not_reopen_the_circuit_for_days(world
     refused = len(endpoint.requests) - endpoint.accepted
     assert (endpoint.accepted, subscription.read()["circuit"]) == (60, "CLOSED")
     assert refused < 14 * 4 + 30 and subscription.deliveries(status="FAILED") == []
+
+
+@pytest.mark.parametrize("ordering", ["none", "dispatch"])
+def test_a_replay_starts_the_schedule_of_a_parked_delivery_again(world, tenant, ordering):
+    tenant.configure(ordering=ordering)
+    endpoint = down_until(world, world.clock.now() + 600 * SECOND)
+    fields = {"circuit_breaker": True, "retry_schedule": [60, 300], "disable_after_failures": 0}
+    subscription = tenant.subscribe(endpoint.url, **fields)
+    for count, wait in ((12, 10), (8, 290)):
+        tenant.publish_batch([tenant.event(ordering_key=f"{count}-{n}") for n in range(count)])
+        world.run(wait * SECOND)
+    subscription.post("replay", ordered=False)
+    world.run()
+    assert delivered(subscription) == 20

@@ -128,3 +128,48 @@ def test_the_turns_that_parked_deliveries_took_are_given_back_when_the_circuit_c
     endpoint.answer(200)
     world.run(5 * MINUTE + 100 * 11 * SECOND + MINUTE)
     assert endpoint.accepted == 100 and keeps_to(endpoint, 0.1)
+
+
+def test_the_turns_of_parked_deliveries_that_are_erased_hold_up_no_new_one(world, tenant):
+    endpoint = world.network.endpoint(503)
+    fields = {"circuit_breaker": True, "rate_limit_per_second": 0.01, "retry_schedule": [1] * 20}
+    subscription = tenant.subscribe(endpoint.url, **fields)
+    tenant.publish_many(12)
+    world.run(30 * MINUTE)
+    tenant.publish_many(88)
+    world.run(MINUTE)
+    for each in subscription.deliveries():
+        world.admin.ok("DELETE", f"/v1/admin/events/{each['event_id']}/data", tenant_id="acme")
+    endpoint.answer(200)
+    world.run(30 * MINUTE)
+    assert wait_for_a_new_event(world, tenant, endpoint) <= 101 * SECOND
+
+
+def cancel_an_empty_replay(world, subscription, number):
+    replay = subscription.post("replay", event_types=["no.such"])
+    world.admin.ok("DELETE", f"/v1/replays/{replay['replay_id']}")
+
+
+def raise_the_limit_by_a_hair(world, subscription, number):
+    subscription.patch(rate_limit_per_second=0.0101 + number / 10**6)
+
+
+@pytest.mark.parametrize("change", [cancel_an_empty_replay, raise_the_limit_by_a_hair])
+def test_a_change_that_frees_next_to_nothing_moves_nobody(world, tenant, endpoint, change):
+    subscription = tenant.subscribe(endpoint.url, rate_limit_per_second=0.01)
+    tenant.publish_many(100)
+    world.run(SECOND)
+    world.calls.clear()
+    for number in range(5):
+        change(world, subscription, number)
+        world.run(SECOND)
+    assert world.calls["dynamodb.put_item"] < 50 and len(endpoint.requests) == 1
+
+
+def test_a_raised_limit_holds_from_the_last_request(world, tenant, endpoint):
+    subscription = tenant.subscribe(endpoint.url, rate_limit_per_second=0.01)
+    tenant.publish_many(4)
+    world.run(5 * SECOND)
+    subscription.patch(rate_limit_per_second=0.02)
+    world.run()
+    assert keeps_to(endpoint, 0.02) and endpoint.gaps == [50, 50, 50]

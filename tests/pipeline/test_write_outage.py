@@ -76,3 +76,15 @@ def test_a_recoverys_messages_do_not_multiply(world, tenant, breaker):
     endpoint.answer(200)
     world.run(15 * MINUTE)
     assert len(subscription.deliveries(status="SUCCESS")) == 12
+
+
+def test_a_failure_is_not_told_of_again_and_again(world, tenant, endpoint):
+    tenant.subscribe(endpoint.url)
+    tenant.publish_many(6)
+    world.invoke("ingest")
+    world.admin.ok("PUT", "/v1/admin/event-types/order.paid", {"admin_only": True})
+    world.invoke("deliveries")
+    assert len(world.messages("dead_letters")) == 6
+    with table_down(world, WRITES):
+        world.run(3 * HOUR)
+    assert len(world.messages("ingest")) <= 6

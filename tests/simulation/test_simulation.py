@@ -77,11 +77,11 @@ def overtake_a_blocked_sequence(monkeypatch):
 
 
 def forget_other_batches_slots(monkeypatch):
-    monkeypatch.setattr(Pace, "at_rate", lambda self, rate, now: Pace(rate))
+    monkeypatch.setattr(Pace, "at_rate", lambda self, rate: Pace(rate))
 
 
 def send_half_as_fast_again(monkeypatch):
-    monkeypatch.setattr(Pace, "at_rate", lambda self, rate, now: replace_fields(self, rate=rate * 1.5))
+    monkeypatch.setattr(Pace, "at_rate", lambda self, rate: replace_fields(self, rate=rate * 1.5))
 
 
 def count_a_repeated_record_again(monkeypatch):

@@ -39,6 +39,9 @@ class DeadLetter:
         self._loader = Loader(self._store, services.tenancy, self._profiles, self._clock, self._telemetry)
 
     def __call__(self, batch: Batch) -> None:
+        # While writes fail, each return of a message would tell of its failure again.
+        if any(message.receive_count > 1 for message in batch.messages):
+            self._store.pulse()
         loaded = self._loader.of_batch(batch, events=False)
         by_subscription = grouped(loaded, lambda work: work.task.ref.subscription_id)
         self._workers.each(lambda sharing: self._settle_all(batch, sharing), by_subscription.values())

@@ -129,14 +129,14 @@ class Deliveries:
         for unsent in self._workers.each(lambda call: self._send(wakers, call), self._calls(wakers)):
             errors |= unsent
 
-        def release(index: int) -> None:
+        def let_go(index: int) -> None:
             try:
-                self._release(saved[index])
+                self._take_off_index(saved[index])
             except Exception as error:
                 errors[index] = error
 
         # A crash before this leaves a second message, never a delivery without one.
-        self._workers.each(release, [i for i in wakers if i not in errors and saved[i].record.held])
+        self._workers.each(let_go, [i for i in wakers if i not in errors and saved[i].record.held])
         self._give_back_slots(saved)
         return errors
 
@@ -197,7 +197,7 @@ class Deliveries:
         elif waker and waker.by is By.NEW_MESSAGE:
             with self._telemetry.surviving("a delivery is left to the sweeper"):
                 self._tasks.of(waker.lane).send(waker.task, waker.at - self._clock.now())
-                self._release(saved)
+                self._take_off_index(saved)
         self._give_back_slots([saved])
 
     def _calls(self, wakers: Mapping[int, Waker]) -> list[list[int]]:
@@ -216,9 +216,9 @@ class Deliveries:
         unsent = queue.send_many([each.task for each in some], [each.at - now for each in some])
         return {call[index]: error for index, error in unsent.items()}
 
-    def _release(self, saved: Saved) -> None:
+    def _take_off_index(self, saved: Saved) -> None:
         if saved.waker and saved.waker.rescue_at is not None:
-            self._records.release(saved.record)
+            self._records.take_off_due_index(saved.record)
 
     def _give_back_slots(self, saved: Sequence[Saved]) -> None:
         freeing = (each.delivery.ref for each in saved if each.step.frees_slot)

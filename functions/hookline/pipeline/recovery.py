@@ -71,7 +71,7 @@ def take_step(services: Services, job: Job[RecoveryCall]) -> None:
         if (after := recoverer.take(before, call) if subscription.active else before.idle()) is None:
             return
         after = replace(after, next_at=max(after.next_at, clock.now(), call.at) + 1)
-        if terms.rate_limit_per_second and recoverer.finds_circuit_closed(before, call):
+        if terms.rate_limit_per_second and recoverer.ends_parking(before, after, call):
             # Parked deliveries took turns under the rate limit, and used none of them.
             jobs.send(FREED_SLOTS, FreedSlots(*owned, clock.now()), owner=call.owner)
         if after.phase != "idle":
@@ -157,8 +157,11 @@ class _Recoverer:
         self._lane = later_lane(slow=health.slow)
         self._now = now
 
-    def finds_circuit_closed(self, recovery: Recovery, call: RecoveryCall) -> bool:
-        return self._circuit is None and (recovery.phase == "probing" or call.prompt == "circuit")
+    def ends_parking(self, before: Recovery, after: Recovery, call: RecoveryCall) -> bool:
+        """Whether the circuit has just closed, or nothing is left behind it."""
+        if self._circuit:
+            return after.phase == "idle"
+        return before.phase == "probing" or call.prompt == "circuit"
 
     def take(self, recovery: Recovery, call: RecoveryCall) -> Recovery | None:
         """None if the call asks for nothing new."""

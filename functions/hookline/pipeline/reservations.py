@@ -1,8 +1,8 @@
 """Giving back the rate limit's slots that nobody needs, so that no delivery waits for an idle endpoint.
 
-The subscription's reservations are cleared. Each delivery whose own then lies beyond the end of the queue is
-made due, and asks for a slot again. The API reports a change at once, and the table's stream reports it again
-in case the API crashed.
+The subscription's reservations are cleared. Each delivery whose own then lies beyond the last one is made
+due, and asks for a slot again. The API reports a raised limit at once, and the table's stream reports it
+again in case the API crashed.
 """
 
 from itertools import islice
@@ -14,7 +14,7 @@ from hookline.aws.sqs.jobs import JobQueues
 from hookline.aws.store import Store
 from hookline.model.delivery.deliveries import Delivery, State
 from hookline.model.delivery.machine import Requeued
-from hookline.model.delivery.pacing import SLOT_WINDOW, Pace
+from hookline.model.delivery.pacing import SLOT_WINDOW, Pace, is_worth_clearing_for
 from hookline.model.delivery.wakers import later_lane
 from hookline.model.jobs import FREED_SLOTS, FreedSlots
 from hookline.model.subscriptions import Subscription
@@ -33,14 +33,15 @@ def report_subscription_change(
     jobs: JobQueues, profiles: Profiles, before: Subscription, after: Subscription
 ) -> None:
     rate, new_rate = (terms_of(each, profiles).rate_limit_per_second for each in (before, after))
-    cancelled = [at for each, at in after.cancelled_replays.items() if each not in before.cancelled_replays]
-    if after.active and (_is_raised(rate, new_rate) or (rate and cancelled)):
-        at = max([after.updated_at, *cancelled])
-        jobs.send(FREED_SLOTS, FreedSlots(after.tenant_id, after.subscription_id, at), owner=after.tenant_id)
+    owned = after.tenant_id, after.subscription_id
+    if after.active and is_worth_clearing_for(rate, new_rate):
+        jobs.send(FREED_SLOTS, FreedSlots(*owned, after.updated_at), owner=after.tenant_id)
 
 
 def report_tenant_change(jobs: JobQueues, before: Tenant, after: Tenant) -> None:
-    if after.closed_at is None and _is_raised(before.rate_limit_per_second, after.rate_limit_per_second):
+    if after.closed_at is None and is_worth_clearing_for(
+        before.rate_limit_per_second, after.rate_limit_per_second
+    ):
         jobs.send(FREED_SLOTS, FreedSlots(after.tenant_id, None, after.updated_at), owner=after.tenant_id)
 
 
@@ -55,7 +56,7 @@ def move_up(services: Services, job: Job[FreedSlots]) -> None:
     rate = terms_of(subscription, services.profiles).rate_limit_per_second
 
     def take_back(pace: Pace) -> Pace:
-        return (pace.at_rate(rate, now) if rate else pace).taking_back(freed.reservations, freed.at)
+        return (pace.at_rate(rate) if rate else pace).taking_back(freed.reservations, freed.at)
 
     pace = store.endpoints.change_pace(subscription, take_back)
     if pace is None or pace.cleared_at != freed.at:  # too few were given back, or a later job has taken over
@@ -84,10 +85,6 @@ def _for_each_subscription(store: Store, freed: FreedSlots) -> list[FreedSlots]:
         for each in following
         if each.rate_limit_per_second is None
     ]
-
-
-def _is_raised(rate: float | None, new_rate: float | None) -> bool:
-    return rate is not None and (new_rate is None or new_rate > rate)
 
 
 def _waits_beyond(delivery: Delivery, time: Millis | float) -> bool:

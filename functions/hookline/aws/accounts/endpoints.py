@@ -99,7 +99,7 @@ class Endpoints:
         def write() -> list[Slot | Reservation]:
             row, now = self._table.get(_pace_key(subscription)), self._clock.now()
             pace = row.value(Pace) if row else Pace(rate)
-            pace, grants = pace.at_rate(rate, now).grant(claims, now)
+            pace, grants = pace.at_rate(rate).grant(claims, now)
             self._save_pace(subscription, pace, row)
             return grants
 

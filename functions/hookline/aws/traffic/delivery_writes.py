@@ -55,8 +55,8 @@ class DeliveryWrites:
         key = keys.delivery(delivery.ref)
         self._table.put(Write(key, item_of(delivery), record.rev, due=record.due, rev=record.rev))
 
-    def release(self, record: Record) -> None:
-        """Takes a delivery off the due index, now that it has a task."""
+    def take_off_due_index(self, record: Record) -> None:
+        """For a delivery that now has a task."""
         with suppress(Conflict):  # its sender has written it already
             self._table.take_off_due_index(keys.delivery(record.value.ref), record.rev)
 

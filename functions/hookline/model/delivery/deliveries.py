@@ -131,7 +131,7 @@ class DeliveryFields(Struct, frozen=True, kw_only=True, omit_defaults=True):
     resumes_at: Millis = 0
     run_attempts: int = 0
     probes: int = 0  # those of `run_attempts` that probed an open circuit
-    # The schedule's attempts that an open circuit passed over, less those that were made ahead of it.
+    # Attempts that an open circuit passed over, less those made ahead of the schedule. It can be negative.
     owed: int = 0
     attempts: int = 0
     history: tuple[Attempt, ...] = ()
@@ -189,6 +189,11 @@ class Delivery(DeliveryFields, frozen=True, kw_only=True):
     def spent(self) -> int:
         """How many of its schedule's attempts this run has behind it, whether made or passed over."""
         return self.run_attempts - self.probes + self.owed
+
+    @property
+    def is_untouched(self) -> bool:
+        """Whether its run still has its whole schedule ahead, so that a new run would add nothing."""
+        return self.status == "PENDING" and not self.spent
 
     @property
     def run_id(self) -> int:

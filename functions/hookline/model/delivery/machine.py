@@ -214,7 +214,7 @@ def _matched_again(delivery: Delivery, cause: Matched, at: Situation) -> Step:
 
 
 def _resent(delivery: Delivery, cause: Resent, at: Situation) -> Step:
-    if _awaits_its_turn(delivery, cause.subscription):
+    if _is_in_line(delivery, cause.subscription):
         return Step(delivery)
     begun = _new_run(delivery, cause.subscription, sequence=None, replay_id=None)
     return _restarted(delivery, begun, cause.subscription, _at_once(begun, Lane.RETRIES, at.now), at.now)
@@ -229,7 +229,7 @@ def _replayed(delivery: Delivery, cause: Replayed, at: Situation) -> Step:
     if delivery.replay_id == cause.replay_id:  # its page is being tried again
         lacks_task = at.held and not delivery.due
         return Step(delivery, _queued_by_replay(delivery, at.now) if lacks_task else None)
-    if _awaits_its_turn(delivery, cause.subscription):
+    if _is_in_line(delivery, cause.subscription):
         return Step(delivery)
     begun = _new_run(delivery, cause.subscription, cause.sequence, cause.replay_id)
     live = delivery.under(cause.subscription)
@@ -237,16 +237,16 @@ def _replayed(delivery: Delivery, cause: Replayed, at: Situation) -> Step:
     return _restarted(delivery, begun, cause.subscription, _queued_by_replay(begun, at.now), at.now)
 
 
-def _awaits_its_turn(delivery: Delivery, subscription: Subscription) -> bool:
-    """An ordered delivery that has yet to be tried is on its way already, and may not overtake."""
+def _is_in_line(delivery: Delivery, subscription: Subscription) -> bool:
+    """An ordered delivery whose schedule has yet to begin is on its way already, and may not overtake."""
     live = delivery.under(subscription)
-    return live.blocked_sequence is not None and live.status == "PENDING"
+    return live.blocked_sequence is not None and live.is_untouched
 
 
 def _new_run(
     delivery: Delivery, subscription: Subscription, sequence: SequenceRef | None, replay_id: str | None
 ) -> Delivery:
-    if delivery.under(subscription).blocked_sequence:  # a strict head that is retrying stays the head
+    if delivery.under(subscription).blocked_sequence:  # a head that is retrying or parked stays the head
         sequence = delivery.sequence
     fence = delivery.fence + 1
     joins = sequence is not None and sequence.id != delivery.blocked_sequence
@@ -391,7 +391,9 @@ def _swept(delivery: Delivery, cause: Swept, at: Situation) -> Step:
 
 
 def _nudged(delivery: Delivery, cause: Nudged, at: Situation) -> Step:
-    return Step(delivery, Waker(By.NEW_MESSAGE, delivery.task()))
+    # A stop of the whole subscription leaves all its reservations behind with its epoch.
+    frees_slot = delivery.replay_id is not None and _has_reservation(delivery, at.now)
+    return Step(delivery, Waker(By.NEW_MESSAGE, delivery.task()), frees_slot=frees_slot)
 
 
 def _put_back(delivery: Delivery, cause: PutBack, at: Situation) -> Step:
@@ -400,7 +402,8 @@ def _put_back(delivery: Delivery, cause: PutBack, at: Situation) -> Step:
 
 
 def _probed(delivery: Delivery, cause: Probed, at: Situation) -> Step:
-    # An outage of days has thousands of probes, and each fence is a run id that erasing must look for.
+    # One that is held for long has no task to retire, so its fence can stay. That matters because an outage
+    # has thousands of probes, and each fence is a run id that erasing must look for.
     has_no_task = at.held and delivery.due - at.now > HOLD_OVER
     probe = replace(_ahead_of_schedule(delivery), state=State.PROBING)
     probe = replace(probe, fence=delivery.fence) if has_no_task else probe

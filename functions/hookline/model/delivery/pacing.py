@@ -21,6 +21,11 @@ _ALLOWED_LATENESS = 200
 _WORTH_CLEARING = 0.1
 
 
+def is_worth_clearing_for(rate: float | None, new_rate: float | None) -> bool:
+    """Whether a limit has been removed, or raised by enough."""
+    return rate is not None and (new_rate is None or new_rate >= rate * (1 + _WORTH_CLEARING))
+
+
 class Claim(Enum):
     """What a delivery asks of the rate limit."""
 
@@ -52,11 +57,12 @@ class Pace(Struct, frozen=True, omit_defaults=True):
     given_back: int = 0  # reservations that nobody will use
     cleared_at: Millis = 0
 
-    def at_rate(self, rate: float, now: Millis) -> "Pace":
+    def at_rate(self, rate: float) -> "Pace":
         """Under a new rate, new deliveries do not wait behind reservations made at the old one."""
         if rate == self.rate:
             return self
-        return Pace(rate, min(self.next_slot, now + SLOT_WINDOW), cleared_at=self.cleared_at)
+        last_slot = self.next_slot - SECOND / self.rate
+        return Pace(rate, min(self.next_slot, last_slot + SECOND / rate), cleared_at=self.cleared_at)
 
     def grant(self, claims: Sequence[Claim], now: Millis) -> tuple["Pace", list[Slot | Reservation]]:
         interval = SECOND / self.rate

@@ -33,7 +33,7 @@ class Recovery(Struct, frozen=True, kw_only=True, omit_defaults=True):
     sent_at: Millis = 0
     probes: int = 0
     since: Millis = 0  # a delivery that has been attempted since then is not released again
-    asked: bool = False  # for by `retry-now`, and not by a circuit that has closed
+    asked: bool = False  # `retry-now` began this release, and not a circuit that closed
     wave: int = MIN_WAVE
     pause: Millis = MIN_PAUSE
 

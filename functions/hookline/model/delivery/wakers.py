@@ -1,4 +1,4 @@
-"""What wakes a delivery, and by which queue. Every unfinished delivery has exactly one waker."""
+"""What wakes a delivery, and by which queue. Every unfinished delivery has a waker."""
 
 from enum import Enum, auto
 

@@ -13,8 +13,9 @@ from hookline.model.jobs import REPLAY_STARTED, ReplayRef
 from hookline.model.subscriptions import Subscription
 from hookline.model.times import DAY, Millis
 from hookline.pipeline.replay.late import REPLAY_BEGINS_AFTER
-from hookline.pipeline.reservations import report_subscription_change
 from hookline.pipeline.services import Services
+from hookline.pipeline.stopped import report_stops
+from hookline.wire.terms import terms_of
 
 # A replay sends oldest first, so what it has yet to send is among its last deliveries.
 _REVIEWED_DELIVERIES = 300
@@ -43,12 +44,13 @@ def cancel_replay(services: Services, replay: Replay, subscription: Subscription
         return replay
     if replay.status != "RUNNING" and not _may_have_unfinished(store.deliveries, replay, subscription):
         return store.replays.change(*named, lambda each: replace(each, catches_up=False)) or replay
-    changed = store.subscriptions.change(
+    store.subscriptions.change(
         replay.owner, replay.subscription_id, lambda each: each.with_replay_cancelled(replay.replay_id, now)
     )
-    if changed:
+    # Others wait behind its deliveries' reservations, and the stream would take a minute to report the stop.
+    if terms_of(subscription, services.profiles).rate_limit_per_second:
         with services.telemetry.surviving("slots are left to the stream to give back"):
-            report_subscription_change(services.jobs, services.profiles, *changed)
+            report_stops(services.jobs, [(replay.owner, replay.subscription_id)])
     return store.replays.change(*named, lambda each: each.ended("CANCELLED", now)) or replay
 
 

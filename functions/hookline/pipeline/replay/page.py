@@ -54,9 +54,7 @@ class _Page:
         if replay.only_undelivered and (delivery.last_success or delivery.status == "SKIPPED"):
             return False
         # What was cancelled before this replay began, and has had no run since, was missed by it.
-        return delivery.status != "PENDING" and (
-            not only_missed or delivery.was_cancelled_by(replay.created_at)
-        )
+        return not delivery.is_untouched and (not only_missed or delivery.was_cancelled_by(replay.created_at))
 
     def sequence_for(self, stored: StoredEvent) -> SequenceRef | None:
         """A replay has sequences of its own, so that new events do not wait behind old ones."""

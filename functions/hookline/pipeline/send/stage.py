@@ -91,7 +91,8 @@ class Sender:
         for index, work in enumerate(group):
             if not stalled:
                 yield (result := self._courier.take(batch, slots, work))
-            if stalled or result.woken_by is By.SEQUENCE:
+            # One that was resent before it could join the backlog has a newer task, and still blocks.
+            if stalled or (result.delivery and result.delivery.blocks_sequence_of(work.task)):
                 # A task without a record may be an erased tenant's, of which nothing may be written.
                 if tasks := [each.task for each in group[index:] if each.record]:
                     self._deliveries.join_backlog(first.task.sequence or "", tasks)
