@@ -202,8 +202,10 @@ class Functions(Faults):
     def _has_run_away(self):
         self._counted_at = self.calls
         queued = {queue: len(self._world.messages(queue)) for queue in self._world.stages}
-        # Nothing bounds the copies of a task while SQS duplicates so much. Such a day need only end.
-        too_many = max(queued.values()) > MAX_QUEUED and self._weather.queue_faults < _WILD_DUPLICATION
+        too_many = max(queued.values()) > MAX_QUEUED
+        if too_many and self._weather.queue_faults >= _WILD_DUPLICATION:
+            # Nothing bounds the copies of a task while SQS duplicates so much. It stops; the day must end.
+            self._world.cloud.sqs.duplicates, too_many = lambda: False, False
         outages = sum(end - start for what in ("table", "writes") for start, end in self.troubles[what])
         if too_many or self.calls > MAX_CALLS + outages // SECOND * _CALLS_A_SECOND_OF_OUTAGE:
             self.runaway = f"at {self._clock.now()}, after {self.calls} calls: {+Counter(queued)}"
