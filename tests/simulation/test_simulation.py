@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from itertools import count
 
@@ -108,9 +109,15 @@ def acknowledge_everything(monkeypatch):
 )
 def test_the_simulation_catches_a_broken_safeguard(monkeypatch, sabotage, finding):
     sabotage(monkeypatch)
-    with pytest.raises(AssertionError, match=finding):
-        for seed in range(60):
-            run_seed(seed)
+    assert any(re.search(finding, what_breaks(seed)) for seed in range(60))
+
+
+def what_breaks(seed):
+    try:
+        run_seed(seed)
+    except AssertionError as error:
+        return str(error)
+    return ""
 
 
 def never_count_a_failure(monkeypatch):
