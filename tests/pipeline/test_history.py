@@ -1,5 +1,6 @@
 """What the history shows is what happened, and does not change afterwards."""
 
+import math
 import os
 
 import pytest
@@ -39,6 +40,24 @@ def test_a_success_stays_one_whatever_becomes_of_a_resend(world, tenant, ending)
     subscription.post("replay", only_undelivered=True)
     world.run()
     assert len(endpoint.requests) == sent
+
+
+@pytest.mark.parametrize(("answer", "status"), [(200, "SUCCESS"), (500, "FAILED")])
+def test_a_retry_that_is_under_way_at_a_pause_is_in_the_history(world, tenant, answer, status):
+    def pauses(call):
+        subscription.patch(status="PAUSED")
+        while world.stream.next_batch_at():
+            world.invoke("stream")
+        for queue in ("sweeps", "retries"):
+            while world.wakeups().get(queue, math.inf) <= world.clock.now():
+                world.invoke(queue)
+        return answer
+
+    world.follow_stream()
+    subscription = tenant.subscribe(world.network.endpoint(500, pauses).url, retry_schedule=[600, 600])
+    tenant.publish()
+    world.run()
+    assert (subscription.delivery()["status"], subscription.delivery()["attempts"]) == (status, 2)
 
 
 def test_a_cancelled_deliverys_end_is_the_moment_of_the_pause_for_good(world, tenant):

@@ -51,7 +51,7 @@ FROM_OUTSIDE = [
     m.Expunged(FAILURE),
     m.PutBack(Task(REF, 1), Lane.RETRIES),
     m.GivenUp(),
-    m.Nudged(),
+    *map(m.Nudged, (None, replace(ACTIVE, epoch=1))),
     *(kind(Lane.RETRIES) for kind in (m.Swept, m.Probed, m.Released, m.Hurried, m.Requeued)),
 ]
 PAIRS = [(state, each.cause) for each in m.TRANSITIONS for state in each.states]

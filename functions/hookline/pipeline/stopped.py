@@ -31,8 +31,8 @@ def nudge_cancelled(services: Services, job: Job[Stopped]) -> None:
     places = list(islice(store.delivery_lists.of_subscription(*owned, ["RETRYING"], span, _PAGE), _PAGE))
     records = store.deliveries.find((*owned, place.position) for place in places)
     subscription = store.subscriptions.get(*owned)
-    cancelled = [(each, Nudged()) for each in records if each and each.value.cancellation(subscription)]
-    if error := services.deliveries.apply_to_each(cancelled)[1]:
+    cancelled = [each for each in records if each and each.value.cancellation(subscription)]
+    if error := services.deliveries.apply_to_each((each, Nudged(subscription)) for each in cancelled)[1]:
         raise error
     if len(places) == _PAGE:
         services.jobs.send(STOPPED, Stopped(*owned, places[-1].position))

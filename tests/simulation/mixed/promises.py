@@ -74,14 +74,13 @@ def a_success_is_real_and_stays_one(day):
 def no_repeat_without_a_fault(day):
     """A repeat is a request that no attempt in the history accounts for."""
     for delivery in _kept(day):
-        # An attempt can be left out if it is under way as its delivery is erased, stopped or begun again.
-        if not (delivery.reruns or delivery.party.retried_at or delivery.event.erasing_from < math.inf):
+        # An attempt can be left out if it is under way as its delivery is erased or begun again.
+        if not (delivery.reruns or delivery.event.erasing_from < math.inf):
             for request in (
                 each for each in delivery.requests if each.at < timing.calm_until(day) - _A_BATCH
             ):
                 known = any(each.at <= request.at <= each.end for each in delivery.attempts)
-                stopped = delivery.party.inactive.touch(request.at - _A_BATCH, request.at + _A_BATCH)
-                assert known or stopped, f"the request at {request.at} is not in the history of {delivery}"
+                assert known, f"the request at {request.at} is not in the history of {delivery}"
 
 
 def sequences_keep_their_order(day):

@@ -25,7 +25,7 @@ from hookline.model.delivery.schedules import Schedule
 from hookline.model.delivery.wakers import By, Hand, Lane, Waker
 from hookline.model.subscriptions import Subscription
 from hookline.model.times import HOUR, MINUTE, SECOND, Millis
-from hookline.model.timing import HOLD_OVER
+from hookline.model.timing import FUNCTION_TIMEOUT, HOLD_OVER
 
 _RESCUE_AFTER = HOLD_OVER + 2 * MINUTE
 # A crashed replay sends its own tasks when it resumes, and in order. It gives up within three hours.
@@ -166,6 +166,8 @@ class Requeued(Cause, frozen=True):
 
 class Nudged(Cause, frozen=True):
     """A stop has cancelled it while it waits. A sender is to end it now, and move its sequence on."""
+
+    subscription: Subscription | None
 
 
 class Situation(Struct, frozen=True):
@@ -391,6 +393,10 @@ def _swept(delivery: Delivery, cause: Swept, at: Situation) -> Step:
 
 
 def _nudged(delivery: Delivery, cause: Nudged, at: Situation) -> Step:
+    stopped_at = delivery.under(cause.subscription).completed_at or 0
+    # One that is due may be in a sender's hands. Ending it now would keep that attempt out of its history.
+    if delivery.due <= at.now < stopped_at + FUNCTION_TIMEOUT:
+        return Step(delivery)
     # A stop of the whole subscription leaves all its reservations behind with its epoch.
     frees_slot = delivery.replay_id is not None and _has_reservation(delivery, at.now)
     return Step(delivery, Waker(By.NEW_MESSAGE, delivery.task()), frees_slot=frees_slot)
