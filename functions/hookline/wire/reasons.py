@@ -8,7 +8,7 @@ from typing import Any
 # In the order in which they are read out: the code first, and then the prose.
 _FIELDS = (
     *("error", "errorcode", "fault", "faultstring", "title", "errordescription", "errorsummary"),
-    *("errormessage", "errmsg", "message", "msg", "detail", "errors"),
+    *("errormessage", "errmsg", "message", "msg", "description", "detail", "reason", "errors"),
 )
 _MAX_DEPTH = 3
 _MAX_PARTS = 5
@@ -16,8 +16,9 @@ _MAX_PARTS = 5
 
 def loose_json(body: bytes) -> Any:
     """None if it is not JSON. Raw line breaks in a string, and bytes that are not UTF-8, are let through."""
+    text = body.decode(json.detect_encoding(body), "replace")
     try:
-        return json.loads(body.decode("utf-8-sig", "replace"), strict=False, parse_int=str, parse_float=str)
+        return json.loads(text, strict=False, parse_int=str, parse_float=str)
     except (ValueError, RecursionError):
         return None
 

@@ -8,15 +8,21 @@ import msgspec
 
 from hookline.model.http import Response
 from hookline.model.times import SECOND, Millis
-from hookline.wire.reasons import by_plain_name, loose_json
+from hookline.wire.reasons import by_plain_name, loose_json, reason_among
 
 _object = msgspec.json.Decoder(dict[str, Any])
 _FAILED = re.compile("false|error|fail(ed|ure)?|[45][0-9]{2}")
+_WORKED = re.compile("true|ok|success|0|2[0-9]{2}")
+_NO_ERROR = re.compile(r"|none|null|false|ok|0|2[0-9]{2}|\[]|\{}")
+_NO_ERROR_IN_WORDS = re.compile(
+    rb"\berror ?[=:>] ?(?:0|false|none|null)(?:</error>|(?![\w.]| \w))", re.IGNORECASE
+)
 _HTML = re.compile(rb"<(!doctype html|html|head|body|meta|title|script|form)\b", re.IGNORECASE)
 _FAILED_IN_CUT_JSON = re.compile(rb'\s*\{\s*"(?:ok|success)"\s*:\s*false')
-# Slack's errors are codes such as `no_service`, and Teams' are sentences.
+# Slack's errors are codes such as `no_service`, and Teams' are sentences. A word after a dot is part of a
+# name, as when an answer repeats the event type `payment.failed`.
 _FAILED_IN_WORDS = re.compile(
-    rb"(?<![a-z])(?<!no )(?<!without )"
+    rb"(?<![a-z])(?<![a-z]\.)(?<!no )(?<!without )"
     rb"(?:error|failed|failure|invalid|required|unauthori[sz]ed|forbidden|"
     rb"denied|bad payload|not[ _]found)(?![a-z])"
     rb"|^(?:no|missing|too_many)_[a-z_]+$|_(?:archived|prohibited|disabled|expired|revoked|limited)$",
@@ -43,15 +49,25 @@ def shows_no_failure(response: Response) -> bool:
     """For chat, where a retry is one more message, and each compatible server confirms in its own way."""
     body = response.body.strip()
     if isinstance(answer := loose_json(body), dict):
-        fields = by_plain_name(answer)
-        verdicts = [str(fields.get(name)).lower() for name in ("ok", "success", "status", "result")]
-        has_error = any(
-            fields.get(name) not in (None, False, "", "0", [], {}) for name in ("error", "errors", "errcode")
-        )
-        return not any(map(_FAILED.fullmatch, verdicts)) and ("true" in verdicts or not has_error)
+        return not _reports_failure(by_plain_name(answer))
     if body.startswith((b"{", b"[")):
         return not _FAILED_IN_CUT_JSON.match(body)
-    return not (_HTML.search(body) or _FAILED_IN_WORDS.search(body))
+    return not (_HTML.search(body) or _FAILED_IN_WORDS.search(_NO_ERROR_IN_WORDS.sub(b"", body)))
+
+
+def _reports_failure(fields: dict[str, Any]) -> bool:
+    def values(*names: str) -> list[str]:
+        return [str(fields[name]).lower() for name in names if name in fields]
+
+    verdicts, codes = values("ok", "success", "status", "result"), values("code", "statuscode")
+    if any(map(_FAILED.fullmatch, verdicts + codes)):
+        return True
+    if "true" in verdicts:
+        return False
+    # A server's own code can mean anything, so it counts only beside words that name an error.
+    if not all(map(_WORKED.fullmatch, codes)) and _FAILED_IN_WORDS.search(reason_among(fields).encode()):
+        return True
+    return not all(map(_NO_ERROR.fullmatch, values("error", "errors", "errcode")))
 
 
 def seconds_in(response: Response, header: str) -> Millis:
