@@ -7,7 +7,7 @@ from urllib.parse import parse_qs, unquote_plus
 import pytest
 
 from hookline.model.http import Response
-from hookline.model.times import MINUTE, SECOND
+from hookline.model.times import MINUTE, SECOND, iso
 from tests.support.receiver import Reply
 from tests.world.world import World
 
@@ -59,6 +59,11 @@ class Scene:
         {"token": {"access_token": "12345"}},
         {"code": 0, "token": "another", "data": {"access_token": "12345"}},
         [{"access_token": "12345"}],
+        {"status": {"error": False}, "data": [{"access_token": "12345"}]},
+        {"response": {"data": {"access_token": "12345"}}},
+        '{"access_token": "12345"}'.encode("utf-16"),
+        b"<r><access_token><![CDATA[12345]]></access_token></r>",
+        b'<r><a:access_token type="string">1234&#53;</a:access_token></r>',
         {"access_token": "12345", "error": None, "scope": ["a"], "expires_in": {"seconds": 5}},
         b'{"access_token": "12345", "note": "caf\xe9\nau lait", "n": 1e999, "m": NaN}',
         b'<?xml version="1.0"?><OAuth><access_token>12345</access_token></OAuth>',
@@ -85,6 +90,29 @@ def test_a_lifetime_is_found_under_its_other_names(name):
     scene = Scene(issue)
     for wait, fetches in ((0, 1), (8 * MINUTE, 1), (2 * MINUTE, 2)):
         assert (scene.error(after=wait), len(scene.tokens.requests)) == (None, fetches)
+
+
+@pytest.mark.parametrize("written", [int, str, iso])
+def test_a_tokens_end_may_be_in_milliseconds_or_written_out(written):
+    scene = Scene(
+        lambda call: answer({"access_token": "T0ken", "expires_at": written(call.at + 10 * MINUTE)})
+    )
+    for wait, fetches in ((0, 1), (8 * MINUTE, 1), (2 * MINUTE, 2)):
+        assert (scene.error(after=wait), len(scene.tokens.requests)) == (None, fetches)
+
+
+def test_a_token_that_expires_at_0_is_kept():
+    scene = Scene(answer({"access_token": "T0ken", "expires": 0}))
+    assert (scene.error(), scene.error(after=MINUTE), len(scene.tokens.requests)) == (None, None, 1)
+
+
+def test_an_error_about_a_token_is_no_token():
+    scene = Scene(answer({"errors": {"token": "is not allowed"}}))
+    assert scene.error().endswith("HTTP 200: is not allowed.") and not scene.endpoint.requests
+
+
+def test_a_refusal_that_holds_a_token_is_not_quoted():
+    assert Scene(answer(b"access_token=T0ken&state=1", 400)).error().endswith("answered HTTP 400.")
 
 
 def in_header(call):

@@ -3,8 +3,11 @@
 Real servers bend the RFC, so a token is taken wherever a person with curl would find one.
 """
 
+import html
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any, Literal
 from urllib.parse import parse_qsl, quote, urlencode
 
@@ -25,7 +28,10 @@ _MAX_ANSWER_BYTES = 128 * 1024  # other tokens and long lists of scopes may come
 _MAX_TOKEN_LENGTH = 16 * 1024
 _TOKEN = re.compile(r"[\x21-\x7e][\x20-\x7e]*")
 _SECONDS = re.compile(r"\s*(\d{1,15}(?:\.\d{0,30})?(?:[eE]\+?\d)?)\s*", re.ASCII)
-_XML_FIELD = re.compile(r"<(\w{1,40})>([^<]*)</\1>")
+_XML_FIELD = re.compile(
+    r"<((?:\w{1,40}:)?(\w{1,40}))(?:\s[^<>]*)?>(?:\s*+<!\[CDATA\[([^<]*?)]]>\s*|([^<]*))</\1>"
+)
+_MAX_ENVELOPES = 3
 # A request with one of these must prove that it holds a key. Any other label is some name for Bearer.
 _BOUND_TYPES = ("mac", "dpop", "pop")
 # With these the server has understood who is asking.
@@ -107,7 +113,7 @@ def token_in(response: Response, now: Millis) -> Token:
     fields = _holder_of_token(answer)
     text = fields.get("accesstoken") or fields.get("token")
     if not (response.ok and isinstance(text, str) and text.strip()):
-        reason = reason_among(answer) or _other_reason(response)
+        reason = reason_among(answer) or ("" if text else _other_reason(response))  # that would quote it
         is_refusal = (response.status // 100 == 4 and response.status != 429) or (
             response.ok and bool(reason)
         )
@@ -132,13 +138,20 @@ def _parsed(body: bytes) -> dict[str, Any]:
         return first if isinstance(first, dict) else {}
     text = body.decode("utf-8-sig", "replace").strip()
     if is_page(body):
-        return {} if "<html" in text.lower() else dict(_XML_FIELD.findall(text))
+        found = [] if "<html" in text.lower() else _XML_FIELD.findall(text)
+        return {name: literal or html.unescape(escaped) for _, name, literal, escaped in found}
     return {} if text.startswith("{") else dict(parse_qsl(text))
 
 
 def _holder_of_token(answer: dict[str, Any]) -> dict[str, Any]:
     """The answer itself, or an envelope in it such as `data`."""
-    holders = [by_plain_name(each) for each in (answer, *answer.values()) if isinstance(each, dict)]
+    objects, level = [answer], [answer]
+    for _ in range(_MAX_ENVELOPES):
+        values = (value for each in level for name, value in each.items() if "error" not in name.lower())
+        firsts = (each[0] if isinstance(each, list) and each else each for each in values)
+        level = [each for each in firsts if isinstance(each, dict)]
+        objects += level
+    holders = list(map(by_plain_name, objects))
     found = (each for name in ("accesstoken", "token") for each in holders if isinstance(each.get(name), str))
     return next(found, {})
 
@@ -147,11 +160,22 @@ def _lifetime(fields: dict[str, Any], now: Millis) -> Millis | None:
     for name in ("expiresin", "expires", "expireson", "expiresat"):
         if seconds := _SECONDS.fullmatch(str(fields.get(name))):
             time = int(float(seconds[1]) * SECOND)
-            if name == "expiresin" or (name == "expires" and time < now // 2):
+            if name == "expiresin" or (name == "expires" and 0 < time < now // 2):
                 return time
-            if time > now:  # the others are Unix times
-                return time - now
+            end = time // SECOND if time > 100 * now else time  # a Unix time, in milliseconds or seconds
+        else:
+            end = _written_time(fields.get(name))
+        if end > now:
+            return end - now
     return None
+
+
+def _written_time(text: object) -> Millis:
+    """0 unless it is ISO 8601 with an offset, since the server's own zone is not known."""
+    with suppress(ValueError):
+        if (time := datetime.fromisoformat(str(text))).tzinfo:
+            return int(time.timestamp() * SECOND)
+    return 0
 
 
 def _other_reason(response: Response) -> str:
