@@ -15,6 +15,7 @@ _MAX_PADDING = 16
 _REMEDY = " If it is part of the secret, give that again with exact_secrets."
 # By the object that holds them.
 _CAN_BE_EXACT = {"": ("signing_secret", "secret"), "auth": ("client_secret",), "destination": ("password",)}
+_SENT_WITH_SECRETS = ("client_id", "audience", "username")
 
 
 class WithSecrets(Input):
@@ -56,11 +57,14 @@ def _dropped(field: str) -> str:
 
 
 def _padded(given: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
-    """Each secret that has white space around it: the object that holds it, its name and its text."""
-    for holder in (*_CAN_BE_EXACT, "headers"):
-        members = given.get(holder) if holder else given
+    """Each secret or value to send that has white space around it: what holds it, its name and its text."""
+    holders = {holder: given.get(holder) if holder else given for holder in (*_CAN_BE_EXACT, "headers")}
+    if isinstance(auth := holders["auth"], dict):
+        holders["auth.parameters"] = auth.get("parameters")
+    for holder, members in holders.items():
         for name, typed in members.items() if isinstance(members, dict) else ():
-            is_secret = holder == "headers" or name in _CAN_BE_EXACT[holder] or name.endswith("_key")
+            is_sent = holder not in _CAN_BE_EXACT or name in _SENT_WITH_SECRETS
+            is_secret = name in _CAN_BE_EXACT.get(holder, ()) or name.endswith("_key")
             is_padded = isinstance(typed, str) and typed != typed.strip()
-            if is_secret and is_padded and typed.strip().strip("*"):  # a mask is no secret
+            if (is_sent or is_secret) and is_padded and typed.strip().strip("*"):  # a mask is no secret
                 yield holder, name, typed
