@@ -309,12 +309,35 @@ def test_a_file_with_a_type_and_data_is_no_envelope(imported, accepts):
         (closed(event=TEXT, payload=ORDER, event_ts=TEXT), "payload"),
         (closed(eventType=TEXT, content=ORDER), "content"),
         (closed(meta={}, data=ORDER), "data"),
+        (closed(event=TEXT, timestamp=TEXT, order=ORDER), "order"),
+        (closed(kind=TEXT, id=TEXT, details=ORDER), "details"),
+        (closed(**{"detail-type": TEXT}, time=TEXT, detail=ORDER), "detail"),
     ],
 )
 def test_a_body_that_may_be_an_envelope_is_named_with_the_way_to_unwrap_it(imported, accepts, body, field):
     assert f"--data-field {field}" in imported({"a": hook(body)})["a"]
     imported({"a": hook(body)}, "--data-field", field)
     assert (accepts("a", {"total": 1}), accepts("a", {})) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("branches", "is_named"),
+    [
+        ([{"type": "integer"}, {"type": "number", "format": "double"}], True),
+        ([{"properties": {"card": TEXT}}, {"properties": {"iban": TEXT}}], True),
+        ([{"type": "integer"}, TEXT], False),
+        ([{"properties": {name: TEXT}, "required": [name]} for name in ("card", "iban")], False),
+        ([{"properties": {"by": {"const": name}}} for name in ("card", "iban")], False),
+    ],
+)
+def test_a_choice_that_nothing_tells_apart_is_named(imported, branches, is_named):
+    notes = imported({"a": hook(closed(paid={"oneOf": branches}))})["a"]
+    assert ("will refuse real events" in notes) == is_named
+
+
+def test_a_pattern_with_a_posix_class_is_not_enforced(imported, accepts):
+    notes = imported({"a": hook(closed(name=TEXT | {"pattern": "^[[:alpha:]]+$"}))})["a"]
+    assert "not enforced" in notes and accepts("a", {"name": "Jo"})
 
 
 def test_a_body_that_gives_its_type_another_name(imported):

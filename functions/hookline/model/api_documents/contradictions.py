@@ -15,6 +15,8 @@ _TYPES = {
     "array": (list,),
     "null": (type(None),),
 }
+_NO_RULES = ("$ref", "$defs", "allOf", "title", "description", "example", "examples", "format", "default")
+_MAX_BRANCHES = 100
 
 
 def contradictions_in(schema: Any) -> Iterator[str]:
@@ -24,10 +26,31 @@ def contradictions_in(schema: Any) -> Iterator[str]:
         place, node = waiting.pop()
         if isinstance(node, dict):
             yield from (f"`{place}` {each}" for each in _faults(list(parts_of(document, node))))
+            if _has_swallowed_branch(document, node):
+                yield f"`{place}` must fit exactly one branch of a `oneOf`, and what fits one fits another"
             named = node.get("properties", {}) | node.get("$defs", {})
             waiting += named.items()
             rest = {key: value for key, value in node.items() if key not in ("properties", "not", "if")}
             with_subschemas(rest, lambda inner: waiting.append((place, inner)))  # noqa: B023
+
+
+def _has_swallowed_branch(document: Document, node: Json) -> bool:
+    """Many documents write `oneOf` for `anyOf`, over branches that nothing tells apart."""
+    branches = [list(parts_of(document, each)) for each in node.get("oneOf", [])[:_MAX_BRANCHES]]
+    rules = [
+        {key: value for part in parts for key, value in part.items() if key not in _NO_RULES}
+        for parts in branches
+    ]
+    if {"type": "number"} in rules and any(each.get("type") == "integer" for each in rules):
+        return True
+    # An open object that requires nothing takes every object that has none of its properties.
+    names = [{name for part in parts for name in part.get("properties", {})} for parts in branches]
+    return any(
+        own and other and own.isdisjoint(other)
+        for own, rule in zip(names, rules, strict=True)
+        if rule.keys() <= {"type", "properties"}
+        for other in names
+    )
 
 
 def _faults(parts: list[Json]) -> Iterator[str]:

@@ -10,6 +10,8 @@ from hookline.model.event.reader import SPELLINGS
 
 # Names are compared in lower case and without separators, so `created_at` is `createdAt`.
 _TYPE = re.compile(r"(event|webhook|notification|message)?type|event(name|code|key)?|topic|triggerevent")
+# These name the event in some bodies and are plain data in others, so they only raise a doubt.
+_LOOSE_TYPE = re.compile(r"action|kind|detailtype|trigger")
 _TIME = re.compile(r"(event)?(time|timestamp|date|ts)|(created|occurred|sent|triggered|fired|published)\w*")
 _OTHER_SIGNS = re.compile(
     r"(event|webhook|notification|message|delivery|tenant|tenancy)?id"
@@ -58,18 +60,33 @@ class Body:
         if self._is_list:
             return "Its body is a list, so an event's data must be that whole list."
         for variant in self._variants:
-            types = {each for each in variant.properties if _TYPE.fullmatch(_plain(each))}
-            fields = {_plain(each): each for each in variant.properties}
-            for field in (fields[each] for each in _WRAPPERS if each in fields):
-                if (types - {field} or field in _WRAPPERS[:2]) and self._may_be_object(variant, field):
-                    return (
-                        "Its whole body is taken as the data, but may be an envelope. "
-                        f"If you publish only what is in `{field}`, add --data-field {field}."
-                    )
+            if field := next(self._possible_wrappers(variant), None):
+                return (
+                    "Its whole body is taken as the data, but may be an envelope. "
+                    f"If you publish only what is in `{field}`, add --data-field {field}."
+                )
             for field, _ in self._fixed_types(variant):
                 if field in variant.required:
                     return f"Its whole body is taken as the data, which must then hold `{field}` too."
         return None
+
+    def _possible_wrappers(self, variant: _Variant) -> Iterator[str]:
+        """By its name, or as the only object in a body that says what happened and when or under what id."""
+        fields = {_plain(each): each for each in variant.properties}
+        types = {each for plain, each in fields.items() if _TYPE.fullmatch(plain)}
+        for plain in (each for each in _WRAPPERS if each in fields):
+            field = fields[plain]
+            if (types - {field} or plain in _WRAPPERS[:2]) and self._may_be_object(variant, field):
+                yield field
+        has_sign = any(_TIME.fullmatch(each) or _OTHER_SIGNS.fullmatch(each) for each in fields)
+        if has_sign and (types or any(map(_LOOSE_TYPE.fullmatch, fields))):
+            objects = [each for each in variant.properties if self._is_object(variant, each)]
+            yield from objects if len(objects) == 1 else ()
+
+    def _is_object(self, variant: _Variant, field: str) -> bool:
+        return any(
+            "properties" in each or each.get("type") == "object" for each in self._parts(variant, field)
+        )
 
     def _looks_wrapped(self, variant: _Variant) -> bool:
         others = [_plain(each) for each in variant.properties if each != "data"]

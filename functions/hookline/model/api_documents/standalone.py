@@ -152,6 +152,8 @@ def _modernised(schema: Json) -> Json:
 
 
 def _is_usable(pattern: str) -> bool:
+    if re.search(r"\[:[a-z]{4,6}:]", pattern):  # Python takes a POSIX class for its single characters
+        return False
     try:
         re.compile(pattern)
     except (re.error, OverflowError):
