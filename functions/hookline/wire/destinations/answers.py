@@ -59,7 +59,8 @@ def _reports_failure(fields: dict[str, Any]) -> bool:
     def values(*names: str) -> list[str]:
         return [str(fields[name]).lower() for name in names if name in fields]
 
-    verdicts, codes = values("ok", "success", "status", "result"), values("code", "statuscode")
+    results = [each for each in values("result") if not each.isdigit()]  # a number is the message's id
+    verdicts, codes = values("ok", "success", "status") + results, values("code", "statuscode")
     if any(map(_FAILED.fullmatch, verdicts + codes)):
         return True
     if "true" in verdicts:
@@ -67,7 +68,12 @@ def _reports_failure(fields: dict[str, Any]) -> bool:
     # A server's own code can mean anything, so it counts only beside words that name an error.
     if not all(map(_WORKED.fullmatch, codes)) and _FAILED_IN_WORDS.search(reason_among(fields).encode()):
         return True
-    return not all(map(_NO_ERROR.fullmatch, values("error", "errors", "errcode")))
+    return any(_is_error(fields[name]) for name in ("error", "errors", "errcode") if name in fields)
+
+
+def _is_error(value: Any) -> bool:
+    code = by_plain_name(value).get("code") if isinstance(value, dict) else None
+    return not (_WORKED.fullmatch(str(code).lower()) or _NO_ERROR.fullmatch(str(value).lower()))
 
 
 def seconds_in(response: Response, header: str) -> Millis:
