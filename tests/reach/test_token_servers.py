@@ -115,6 +115,11 @@ def test_a_refusal_that_holds_a_token_is_not_quoted():
     assert Scene(answer(b"access_token=T0ken&state=1", 400)).error().endswith("answered HTTP 400.")
 
 
+def test_a_token_that_a_2xx_gives_in_prose_is_not_quoted():
+    scene = Scene(answer({"message": "Use 2YotnFZFEjr1zCsicMWpAA from now on"}))
+    assert scene.error().endswith("HTTP 200: Use … from now on.")
+
+
 def in_header(call):
     return tuple(b64decode(call.headers.get("Authorization", "")[6:]).decode().split(":"))
 

@@ -27,6 +27,7 @@ _MAX_LIFETIME = DAY
 _MAX_ANSWER_BYTES = 128 * 1024  # other tokens and long lists of scopes may come with ours
 _MAX_TOKEN_LENGTH = 16 * 1024
 _TOKEN = re.compile(r"[\x21-\x7e][\x20-\x7e]*")
+_MAY_BE_TOKEN = re.compile(r"(?<!\S)(?=\S*\d)\S{16,}")
 _SECONDS = re.compile(r"\s*(\d{1,15}(?:\.\d{0,30})?(?:[eE]\+?\d)?)\s*", re.ASCII)
 _XML_FIELD = re.compile(
     r"<((?:\w{1,40}:)?(\w{1,40}))(?:\s[^<>]*)?>(?:\s*+<!\[CDATA\[([^<]*?)]]>\s*|([^<]*))</\1>"
@@ -114,6 +115,8 @@ def token_in(response: Response, now: Millis) -> Token:
     text = fields.get("accesstoken") or fields.get("token")
     if not (response.ok and isinstance(text, str) and text.strip()):
         reason = reason_among(answer) or ("" if text else _other_reason(response))  # that would quote it
+        if response.ok:
+            reason = _MAY_BE_TOKEN.sub("…", reason)
         is_refusal = (response.status // 100 == 4 and response.status != 429) or (
             response.ok and bool(reason)
         )
