@@ -340,6 +340,11 @@ def test_a_pattern_with_a_posix_class_is_not_enforced(imported, accepts):
     assert "not enforced" in notes and accepts("a", {"name": "Jo"})
 
 
+def test_a_property_that_calls_itself_required_keeps_its_schema(imported, accepts):
+    imported({"a": hook(closed(name=TEXT | {"required": True}))})
+    assert (accepts("a", {"name": "Jo"}), accepts("a", {"name": 1})) == (True, False)
+
+
 def test_a_body_that_gives_its_type_another_name(imported):
     paid, sent = (hook(closed(type={"enum": [each]}, data=ORDER)) for each in ("order.paid", "order.sent"))
     webhooks = {"OrderPaid": paid, "sent_v1": sent, "sent_v2": sent}

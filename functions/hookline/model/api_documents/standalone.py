@@ -142,6 +142,8 @@ def _joined(target: Any, beside: Json) -> Any:
 def _modernised(schema: Json) -> Json:
     """OpenAPI 3.0's own keywords live on in many later documents."""
     schema.pop("nullable", None)
+    if isinstance(schema.get("required"), bool):  # as on a parameter; a schema takes only a list
+        del schema["required"]
     for name, kind in _ANNOTATION_TYPES.items():
         if not isinstance(schema.get(name), kind):
             schema.pop(name, None)
