@@ -202,10 +202,11 @@ class Functions(Faults):
     def _has_run_away(self):
         self._counted_at = self.calls
         queued = {queue: len(self._world.messages(queue)) for queue in self._world.stages}
-        too_many = max(queued.values()) > MAX_QUEUED
+        most = max(queued.values())
+        too_many = most > MAX_QUEUED
         if too_many and self._weather.queue_faults >= _WILD_DUPLICATION:
-            # Nothing bounds the copies of a task while SQS duplicates so much. It stops; the day must end.
-            self._world.cloud.sqs.duplicates, too_many = lambda: False, False
+            # Nothing bounds a task's copies while SQS duplicates so much. It stops, and so must their growth.
+            self._world.cloud.sqs.duplicates, too_many = lambda: False, most > 2 * MAX_QUEUED
         outages = sum(end - start for what in ("table", "writes") for start, end in self.troubles[what])
         if too_many or self.calls > MAX_CALLS + outages // SECOND * _CALLS_A_SECOND_OF_OUTAGE:
             self.runaway = f"at {self._clock.now()}, after {self.calls} calls: {+Counter(queued)}"
