@@ -8,6 +8,8 @@ from itertools import count
 import pytest
 from greenlet import greenlet
 
+from hookline.aws.traffic.backlogs import Backlogs
+from hookline.model.delivery.deliveries import DeliveryRef, Task
 from hookline.model.times import HOUR, MINUTE, SECOND
 from tests.simulation.faults import Weather
 from tests.simulation.mixed.written import PLANS
@@ -81,6 +83,22 @@ def test_a_delivery_that_a_replay_queues_twice_does_not_wait_behind_itself():
     assert number > 2
 
 
+def test_a_backlog_moves_on_though_the_duplicate_that_took_it_over_crashes():
+    """A task is in the backlog twice, and SQS hands its one message to two senders."""
+    world, woken = World(), []
+    backlogs = world.services.store.open(partial(Backlogs, wake=woken.append))
+    first, second = (Task(DeliveryRef("acme", "whsub_1", each, "acme", each), 1, "s") for each in "12")
+    backlogs.append("s", [first, first, second])
+    woken.clear()
+
+    lease, _ = (backlogs.lease("s", first, until=world.clock.now() + MINUTE) for _ in range(2))
+    backlogs.end_lease(lease, passed=1)
+    assert woken == [first]
+    world.clock.sleep(MINUTE)
+    backlogs.lease("s", woken.pop(), until=world.clock.now() + MINUTE)
+    assert woken == [second]
+
+
 def test_a_delivery_that_is_parked_as_the_circuit_closes_is_released():
     """Its sender has seen the circuit open, and parks it at each point after the probe's success in turn."""
     for number in count():
@@ -129,6 +147,7 @@ def test_late_events_wait_for_a_long_replay_without_polling_it_constantly():
     world.run(HOUR)
     assert world.admin.get(f"/v1/replays/{replays[0]['replay_id']}")["status"] == "RUNNING"
     assert world.calls["sqs.change_message_visibility"] < 2 * HOUR // MINUTE
+    assert world.calls["dynamodb.put_item"] < 90, "the 60 polls must add none to those of the replay"
 
 
 def test_resuming_an_active_subscription_starts_its_count_of_failures_again():

@@ -16,6 +16,7 @@ class Kind(Generic[T]):
     name: str  # as stored
     content: Any  # the type `T`
     queue: Literal["sweeps", "replays"] = "sweeps"
+    polls: bool = False  # its message comes back without a fault, and never sends another of its kind
 
 
 class Share(NamedTuple):
@@ -103,4 +104,4 @@ REPLAY_STARTED = Kind[ReplayRef]("replay", ReplayRef, "replays")
 REPLAY_SLICE = Kind[ReplayRef]("replay_slice", ReplayRef, "replays")
 # The same, in case a crash has ended that chain. It leaves no standby itself, or faults would multiply them.
 REPLAY_STANDBY = Kind[ReplayRef]("replay_standby", ReplayRef, "replays")
-LATE_EVENTS = Kind[LateEvents]("late_events", LateEvents, "replays")
+LATE_EVENTS = Kind[LateEvents]("late_events", LateEvents, "replays", polls=True)

@@ -55,7 +55,7 @@ def run_jobs(services: Services, batch: Batch) -> None:
             raise Unreadable(f"a message of the kind `{name}` is unknown, or newer than this code")
         kind, handler = HANDLERS[name]
         # Many jobs send their next message before they write. While writes fail, those would multiply.
-        if message.receive_count > 1:
+        if message.receive_count > 1 and not kind.polls:
             services.store.pulse()
         handler(services, Job(unpack(message.body, kind.name, kind.content), message, batch))
         if not batch.is_asleep(message):

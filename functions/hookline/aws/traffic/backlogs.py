@@ -87,7 +87,11 @@ class Backlogs:
         def write() -> Backlog | None:
             row, backlog = self._read(sequence)
             if (backlog.start, backlog.previous) != (leased.start, leased.previous):
-                return None  # whoever moved it on sees to the rest
+                # Whoever moved it on sees to the rest. But a duplicate of our task may have our very message,
+                # which will not come back if it crashes.
+                if backlog.previous and backlog.previous == leased.previous:
+                    self._wake(replace(backlog.previous, sequence=sequence))
+                return None
             place = backlog.start - 1 + passed
             if place == backlog.end:
                 return self._write(sequence, Backlog(place, place), row)
