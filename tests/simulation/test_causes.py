@@ -150,6 +150,22 @@ def test_late_events_wait_for_a_long_replay_without_polling_it_constantly():
     assert world.calls["dynamodb.put_item"] < 90, "the 60 polls must add none to those of the replay"
 
 
+def test_a_message_that_outlasts_its_event_in_ingest_is_still_delivered():
+    world = World(retention_days=1)
+    tenant, endpoint = world.tenant(), world.network.endpoint()
+    tenant.subscribe(endpoint.url)
+    tenant.publish()
+
+    def refuse_its_task(name, call):
+        if name.startswith("sqs.send") and world.clock.now() < back_at:
+            raise refusal("Throttling")
+        return call()
+
+    world.on_call, back_at = refuse_its_task, world.clock.now() + 25 * HOUR
+    world.run()
+    assert len(endpoint.requests) == 1
+
+
 def test_resuming_an_active_subscription_starts_its_count_of_failures_again():
     world = World()
     tenant = world.tenant()

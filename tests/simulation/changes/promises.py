@@ -55,7 +55,7 @@ def only_undelivered_sends_no_success_again(day):
 
 def a_finished_delivery_changes_only_by_a_new_run(day):
     for party in day.parties:
-        for forms in party.forms.values():
+        for forms in (party.forms[each] for each in party.forms if each not in day.record.stored_again):
             for (_, old), (look, new) in pairwise(forms.items()):
                 rerun = any(
                     each.after_look < look <= each.by_look and each.may_restart(old) for each in party.reruns
@@ -185,7 +185,8 @@ def no_expired_event_is_sent(day):
         for event_id, requests in party.requests().items():
             # A batch that began in time may finish.
             expiry = day.record.listed[event_id].received_at + day.retention + MINUTE
-            assert requests[-1].at < expiry, f"{event_id} was sent {requests[-1].at - expiry} ms too late"
+            is_in_time = requests[-1].at < expiry or event_id in day.record.stored_again
+            assert is_in_time, f"{event_id} was sent {requests[-1].at - expiry} ms too late"
 
 
 def _ever_hidden(day, party, event_id):

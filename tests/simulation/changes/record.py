@@ -134,6 +134,7 @@ class Record:
         self.events = {}
         self.published_at = {}
         self.listed = {}
+        self.stored_again = set()  # its message was stuck in ingest until the event had expired
         self.hidden, self.tightened = Periods(), Periods()
 
     def look(self):
@@ -148,7 +149,11 @@ class Record:
         for index, row in enumerate(rows):
             received_at = millis(row["received_at"])
             listed = Listed(received_at, self._world.clock.now(), ())
-            self.listed.setdefault(row["event_id"], listed).place = (received_at, -index)
+            first = self.listed.setdefault(row["event_id"], listed)
+            if received_at >= first.received_at + self._retention:
+                self.stored_again.add(row["event_id"])
+            else:
+                first.place = (received_at, -index)
 
     def _writes(self):
         return sum(count for name, count in self._world.calls.items() if _WRITE.fullmatch(name))
