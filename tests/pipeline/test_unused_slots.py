@@ -173,3 +173,22 @@ def test_a_raised_limit_holds_from_the_last_request(world, tenant, endpoint):
     subscription.patch(rate_limit_per_second=0.02)
     world.run()
     assert keeps_to(endpoint, 0.02) and endpoint.gaps == [50, 50, 50]
+
+
+def test_a_reservation_that_is_made_during_a_clearing_is_kept(world, tenant, endpoint):
+    subscription = tenant.subscribe(endpoint.url, rate_limit_per_second=0.001)
+    tenant.publish()
+    world.run(SECOND)
+    subscription.patch(rate_limit_per_second=0.01)
+
+    def publishing_before_the_list_is_read(name, call):
+        if name == "dynamodb.query":
+            world.on_call = lambda name, call: call()
+            tenant.publish()
+            world.invoke("ingest")
+            world.invoke("deliveries")
+        return call()
+
+    world.on_call = publishing_before_the_list_is_read
+    world.run()
+    assert endpoint.gaps == [100]

@@ -63,6 +63,8 @@ def move_up(services: Services, job: Job[FreedSlots]) -> None:
         return
     span = Span(descending=False).past(freed.cursor)
     page = list(islice(store.deliveries.waiting(subscription, span, _PAGE), _PAGE))
+    # Read after the page, or a reservation made since the clearing would be abandoned for a later one.
+    pace = store.endpoints.change_pace(subscription, take_back) or pace
     end = max(now + SLOT_WINDOW, pace.next_reservation if rate else 0)
     beyond = [record for _, record in page if record and _waits_beyond(record.value.under(subscription), end)]
     if beyond:
