@@ -150,3 +150,24 @@ def test_a_replay_starts_the_schedule_of_a_parked_delivery_again(world, tenant, 
     subscription.post("replay", ordered=False)
     world.run()
     assert delivered(subscription) == 20
+
+
+@pytest.mark.parametrize(("down_for", "ending"), [(5, ("ACTIVE", 20)), (HOUR, ("DISABLED", 0))])
+def test_failures_just_before_the_receiver_returns_do_not_disable_it(world, tenant, down_for, ending):
+    """Without the breaker, the later events might have shown that it is back."""
+    endpoint = world.network.endpoint(503)
+    subscription = tenant.subscribe(
+        endpoint.url, circuit_breaker=True, retry_schedule=[60], timeout_seconds=10, disable_after_failures=3
+    )
+    tenant.publish_many(10)
+    world.run(30 * SECOND)
+    tenant.publish_many(20)
+    world.run(29 * SECOND)
+    sweeps = world.stages.pop("sweeps")  # so that no probe finds out
+    back_at = world.clock.now() + down_for * SECOND
+    endpoint.answer(lambda call: 503 if call.at < back_at else 200)
+    world.run(12 * SECOND)
+    world.stages["sweeps"] = sweeps
+    world.run()
+    late = subscription.deliveries()[:20]
+    assert (subscription.read()["status"], sum(each["status"] == "SUCCESS" for each in late)) == ending

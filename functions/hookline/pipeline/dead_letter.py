@@ -11,7 +11,7 @@ from hookline.aws.dynamodb.items import Conflict
 from hookline.aws.dynamodb.ranges import Span
 from hookline.aws.traffic.delivery_items import Record
 from hookline.model.delivery.attempts import Attempt
-from hookline.model.delivery.deliveries import Delivery, FailureReason
+from hookline.model.delivery.deliveries import Delivery, FailureReason, State
 from hookline.model.delivery.health import Health
 from hookline.model.delivery.machine import Cancelled, GivenUp, PutBack
 from hookline.model.delivery.wakers import Lane
@@ -19,7 +19,7 @@ from hookline.model.event.operational import delivery_failed_event, subscription
 from hookline.model.ids import digest
 from hookline.model.metrics import Metric
 from hookline.model.subscriptions import DisabledReason, Subscription
-from hookline.model.times import SECOND
+from hookline.model.times import SECOND, Millis
 from hookline.pipeline.batch import Batch
 from hookline.pipeline.services import Services
 from hookline.pipeline.work import Loader, Work
@@ -28,7 +28,7 @@ from hookline.wire.terms import terms_of
 
 MAX_PUT_BACKS = 3
 _RECEIVERS_DOING: tuple[FailureReason, ...] = ("attempts_exhausted", "endpoint_gone", "rejected")
-_SEARCHED_FOR_A_SUCCESS = 150
+_SEARCHED = 150
 
 
 class DeadLetter:
@@ -105,9 +105,10 @@ class DeadLetter:
         }
         longest = terms.disable_after_seconds * SECOND
 
-        def is_enough(health: Health) -> bool:
-            too_many = 0 < terms.disable_after_failures <= health.consecutive_failures
-            return too_many or 0 < longest <= health.failed_for
+        def is_enough(health: Health, but_the_last: Millis = 0) -> bool:
+            recent = sum(at > health.failure_times[-1] - but_the_last for at in health.failure_times)
+            too_many = 0 < terms.disable_after_failures <= health.consecutive_failures - recent
+            return too_many or 0 < longest <= health.failed_for - but_the_last
 
         # Two failures that lie far apart do not show that the endpoint was down in between.
         health = endpoints.change_health(subscription, lambda now: now.after_failed_runs(runs, 2 * longest))
@@ -118,13 +119,21 @@ class DeadLetter:
         # Health can be a minute behind a success, so the records have the last word.
         if success := self._latest_success(subscription, min(each.ref.position for each in failed)):
             health = endpoints.change_health(subscription, lambda now: now.after([success], exact=True))
-        return "consecutive_failures" if is_enough(health) else None
+        # A parked delivery might have succeeded while these timed out, so a later failure must confirm them.
+        unconfirmed = terms.timeout_seconds * SECOND if self._has_parked(subscription, health) else 0
+        return "consecutive_failures" if is_enough(health, but_the_last=unconfirmed) else None
+
+    def _has_parked(self, subscription: Subscription, health: Health) -> bool:
+        if not (subscription.circuit_breaker and health.down):
+            return False
+        waiting = islice(self._store.deliveries.waiting(subscription, Span(), _SEARCHED), _SEARCHED)
+        return any(each and each.value.state in (State.PARKED, State.PROBING) for _, each in waiting)
 
     def _latest_success(self, subscription: Subscription, near: str) -> Attempt | None:
         """Among the newest deliveries, and those on either side of the position `near`."""
         spans = (Span(), Span(low=near, descending=False), Span(high=near))
-        walks = (self._store.deliveries.walk(subscription, span, _SEARCHED_FOR_A_SUCCESS) for span in spans)
-        found = chain.from_iterable(islice(walk, _SEARCHED_FOR_A_SUCCESS) for walk in walks)
+        walks = (self._store.deliveries.walk(subscription, span, _SEARCHED) for span in spans)
+        found = chain.from_iterable(islice(walk, _SEARCHED) for walk in walks)
         successes = (success for _, each in found if not each.test and (success := each.last_success))
         return max(successes, key=lambda attempt: attempt.ended_at, default=None)
 
