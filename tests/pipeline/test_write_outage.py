@@ -88,3 +88,12 @@ def test_a_failure_is_not_told_of_again_and_again(world, tenant, endpoint):
     with table_down(world, WRITES):
         world.run(3 * HOUR)
     assert len(world.messages("ingest")) <= 6
+
+
+def test_an_unfinished_backfill_sends_nothing_while_writes_fail(world, tenant, endpoint):
+    tenant.subscribe(endpoint.url).patch(status="PAUSED")
+    world.run()
+    with table_down(world, WRITES):
+        for _ in range(10):
+            world.invoke("sweeper")
+    assert not world.messages("sweeps")

@@ -43,6 +43,7 @@ class Backfill:
         with self._telemetry.surviving("the backfill was interrupted"), suppress(Conflict):
             if self._items.is_done():
                 return
+            self._store.pulse()  # while writes fail, each try would send its page's messages again
             found = self._items.get()
             progress = found.value if found else Progress()
             while progress.phase != "done" and self._clock.now() < end:
