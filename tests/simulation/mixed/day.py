@@ -82,10 +82,11 @@ class MixedDay:
 
     def _finish(self):
         self.faults.run_until_idle(_LONGEST)
-        for _ in range(3):
+        # The real sweeper runs for ever, and a loss shows only after a sweep that has not crashed.
+        for _ in range(40 if self.faults.lost_records else 3):
             self.faults.run(MINUTE)
             self.faults.sweep()
-        self.faults.run_until_idle(DAY)
+        self.faults.run_until_idle(2 * DAY)  # a stall of the stream can last over one
         self._read_everything(party for party in self.parties if party.erased_at > self._now())
         if self.erasure:
             self._search_table(self.erasure.names if self._exists else [TENANT, *self.erasure.names])

@@ -4,6 +4,7 @@ import math
 
 from hookline.model.times import MINUTE, SECOND
 from tests.simulation.mixed.day import MixedDay
+from tests.simulation.mixed.meetings import EVIDENCE
 from tests.simulation.mixed.timing import calm_until, may_be_behind_the_breaker
 
 _LEEWAY = 15 * SECOND
@@ -93,6 +94,9 @@ def _was_lucky(day, delivery):
     """Whether it owes its success to chance, which is not the same on the two days."""
     party, success = delivery.party, next(each for each in delivery.attempts if each.ok)
     if any(at <= success.at for at in delivery.reruns):
+        return True
+    # A crash comes after so many calls, and so delays other deliveries on each of the two days.
+    if EVIDENCE["crash"](day, delivery):
         return True
     failed = [each for each in delivery.attempts if each.at < success.at]
     ingest_took = delivery.created_at - delivery.event.published_at

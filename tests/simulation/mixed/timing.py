@@ -67,6 +67,7 @@ def repeats_back_off_while_our_writes_fail(day):
         for delivery in day.deliveries:
             repeats = sum(start <= each.at < end for each in delivery.requests)
             messages = 1 + len(delivery.reruns) + len(delivery.party.retried_at)
+            messages *= 2 if day.weather.call_faults else 1  # a send can take effect twice
             allowed = (1 + _REPEATS_OF_A_MESSAGE) * messages
             if not day.weather.queue_faults:  # each duplicate of a message makes repeats of its own
                 assert repeats <= allowed, f"{repeats} requests in {end - start} ms: {delivery}"
