@@ -324,7 +324,7 @@ class MixedDay:
         for party in parties:
             began_at = self._now()
             self._look(party)
-            for delivery in party.by_event.values():
+            for delivery in list(party.by_event.values()):  # the functions go on meanwhile
                 if delivery.forms and delivery.forms[-1][0] >= began_at:
                     delivery_id = delivery.forms[-1][1]["delivery_id"]
                     delivery.shown = self._admin.get(f"{party.subscription.path}/deliveries/{delivery_id}")
