@@ -97,3 +97,15 @@ def test_an_unfinished_backfill_sends_nothing_while_writes_fail(world, tenant, e
         for _ in range(10):
             world.invoke("sweeper")
     assert not world.messages("sweeps")
+
+
+def test_the_stream_reports_a_stop_once_while_writes_fail(world, tenant, endpoint):
+    world.follow_stream()
+    endpoint.answer(503)
+    subscription = tenant.subscribe(endpoint.url, retry_schedule=[36_000])
+    tenant.publish()
+    world.run(2 * HOUR)
+    subscription.patch(status="PAUSED")
+    with table_down(world, WRITES):
+        world.run(10 * MINUTE)
+    assert world.stream.next_batch_at() is None and len(world.messages("retries")) <= 3

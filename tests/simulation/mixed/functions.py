@@ -107,7 +107,7 @@ class Functions(Faults):
         self._swept_at, self._sweep_at = self._clock.now(), None
         self._running, self._busy = {}, Counter()
         self._look_at, self._until_idle = math.inf, []
-        self._crash_in, self._counted_at, self._most_queued = None, 0, 0
+        self._crash_in, self._counted_at = None, 0
         self.runaway = None  # why the functions were stopped for good
         self.troubles = defaultdict(Periods)  # "table", "writes", "crash", or a source that is held up
         self.held_up = defaultdict(Periods)  # when a source that was held up had work
@@ -208,10 +208,7 @@ class Functions(Faults):
             # Nothing bounds a task's copies while SQS duplicates so much. It stops, and so must their growth.
             self._world.cloud.sqs.duplicates, too_many = lambda: False, most > 2 * MAX_QUEUED
         outages = sum(end - start for what in ("table", "writes") for start, end in self.troubles[what])
-        self._most_queued = max(self._most_queued, most)
-        # In an outage each message keeps coming back, so a storm's copies add to the calls.
-        a_second = _CALLS_A_SECOND_OF_OUTAGE * (1 + 3 * (self._most_queued > MAX_QUEUED))
-        if too_many or self.calls > MAX_CALLS + outages // SECOND * a_second:
+        if too_many or self.calls > MAX_CALLS + outages // SECOND * _CALLS_A_SECOND_OF_OUTAGE:
             self.runaway = f"at {self._clock.now()}, after {self.calls} calls: {+Counter(queued)}"
             self._look_at = -math.inf
         return self.runaway

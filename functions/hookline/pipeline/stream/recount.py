@@ -46,7 +46,9 @@ def watching_for_loss(
         found = statistics.watch.save(reading := Reading(now, now, census), found)
         telemetry.log("recounting waiting deliveries", level="WARNING")
     yield reading.census
-    _note_read(statistics, reading, found, now)
+    # If this brought the batch back, its messages would be sent again for as long as writes fail.
+    with telemetry.surviving("could not note that the stream was read"):
+        _note_read(statistics, reading, found, now)
 
 
 def recount(services: Services, job: Job[Recount]) -> None:
