@@ -19,7 +19,7 @@ from hookline.model.event.operational import delivery_failed_event, subscription
 from hookline.model.ids import digest
 from hookline.model.metrics import Metric
 from hookline.model.subscriptions import DisabledReason, Subscription
-from hookline.model.times import SECOND, Millis
+from hookline.model.times import SECOND
 from hookline.pipeline.batch import Batch
 from hookline.pipeline.services import Services
 from hookline.pipeline.work import Loader, Work
@@ -105,7 +105,7 @@ class DeadLetter:
         }
         longest = terms.disable_after_seconds * SECOND
 
-        def is_enough(health: Health, but_the_last: Millis = 0) -> bool:
+        def is_enough(health: Health, but_the_last: float = 0) -> bool:
             recent = sum(at > health.failure_times[-1] - but_the_last for at in health.failure_times)
             too_many = 0 < terms.disable_after_failures <= health.consecutive_failures - recent
             return too_many or 0 < longest <= health.failed_for - but_the_last
