@@ -118,3 +118,23 @@ def test_erasing_an_event_that_was_probed_for_days_takes_few_calls(world, tenant
     world.admin.ok("DELETE", f"/v1/admin/events/{event_id}/data", tenant_id="acme")
     assert world.calls.total() < 50
     assert holding(of_world(world), "private") == []
+
+
+def test_a_system_wide_replay_that_is_cancelled_midway_names_no_erased_tenant(world):
+    dead = world.network.endpoint(500)
+    watcher = world.tenant(None).subscribe(dead.url, retry_schedule=[], disable_after_failures=0)
+    busy(world)
+    world.run(MINUTE)
+    replay_id = watcher.post("replay", only_undelivered=True)["replay_id"]
+
+    def cancel_once_planned(name, call):
+        answer = call()
+        if name == "dynamodb.put_item" and call.keywords["Item"]["pk"]["S"] == f"REPLAY#{replay_id}":
+            world.on_call = lambda name, call: call()
+            world.admin.ok("DELETE", f"/v1/replays/{replay_id}")
+        return answer
+
+    world.on_call = cancel_once_planned
+    world.run(MINUTE)
+    replay = world.services.store.replays.get("__system__", replay_id).value
+    assert (replay.status, replay.planned) == ("CANCELLED", ())

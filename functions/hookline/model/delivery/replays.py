@@ -88,4 +88,5 @@ class Replay(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return self.ended("FAILED", stopped_at or now, CUT_SHORT)
 
     def ended(self, status: ReplayStatus, now: Millis, error: str | None = None) -> "Replay":
-        return replace(self, status=status, error=error, completed_at=now)
+        # Its plan names events, which may be those of a tenant that is later erased.
+        return replace(self, status=status, error=error, completed_at=now, planned=())
