@@ -11,7 +11,7 @@ export const CLIENT_AUTH = { basic: "In the Authorization header", body: "In the
 export const parameterLines = (auth) => Object.entries(auth?.parameters ?? {}).map((pair) => pair.join("="));
 
 function parametersIn(text) {
-  const pairs = text.split("\n").filter((line) => line.trim()).map((line) => /^([^=]+)=(.*)$/.exec(line.trim())?.slice(1));
+  const pairs = text.split("\n").filter((line) => line.trim()).map((line) => /^([^=]+?)\s*=\s*(.*)$/.exec(line.trim())?.slice(1));
   if (pairs.includes(undefined)) throw invalid("auth.parameters", "must have one name=value on each line");
   const parameters = Object.fromEntries(pairs);
   if (Object.keys(parameters).length < pairs.length) throw invalid("auth.parameters", "must give each name only once");
